@@ -1,4 +1,5 @@
-import { endOfString, parseJson, preview } from '../../../shared/json.ts';
+import { parseJson, preview } from '../../../shared/json.ts';
+import { childTexts } from '../../../shared/rows/json-slices.ts';
 import { fail, refuse } from './errors.ts';
 
 // JSON is searched as text, because BigQuery's functions on a STRING keep its numbers and its order of keys.
@@ -29,28 +30,12 @@ export function isValidJson(text: string): boolean {
   }
 }
 
-/** The items of an array, or an object's keys and values in turn. The text must be valid JSON. */
-export function membersOf(json: string): string[] {
-  const members: string[] = [];
-  let [depth, start] = [0, 1];
-  for (let at = 0; at < json.length; at++) {
-    const mark = json[at];
-    if (mark === '"') at = endOfString(json, at) - 1;
-    else if (mark === '[' || mark === '{') depth++;
-    else if (mark === ']' || mark === '}' ? --depth === 0 : depth === 1 && (mark === ',' || mark === ':')) {
-      members.push(json.slice(start, at).trim());
-      start = at + 1;
-    }
-  }
-  return members[0] === '' ? [] : members;
-}
-
 /** The text of the value at a path. Of two equal keys the first counts. */
 export function valueAt(json: string, path: JsonPath): string | undefined {
   let value: string | undefined = json.trim();
   for (const step of path) {
     if (!value?.startsWith(typeof step === 'number' ? '[' : '{')) return undefined;
-    const members = membersOf(value);
+    const members = childTexts(value);
     const key = members.findIndex(
       (member, at) => typeof step === 'string' && at % 2 === 0 && unquoted(member) === step,
     );
@@ -81,9 +66,9 @@ function canonicalFloat(value: number): string {
 
 function canonical(json: string): string {
   if (json.startsWith('"')) return JSON.stringify(unquoted(json));
-  if (json.startsWith('[')) return `[${membersOf(json).map(canonical).join()}]`;
+  if (json.startsWith('[')) return `[${childTexts(json).map(canonical).join()}]`;
   if (!json.startsWith('{')) return /^[tfn]|^-?\d{1,19}$/.test(json) ? json : canonicalFloat(Number(json));
-  const members = membersOf(json);
+  const members = childTexts(json);
   const entries = new Map<string, string>();
   for (let at = members.length - 2; at >= 0; at -= 2) entries.set(unquoted(members[at]), members[at + 1]);
   const sorted = [...entries].sort(([a], [b]) => Buffer.compare(Buffer.from(a), Buffer.from(b)));

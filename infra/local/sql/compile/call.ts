@@ -25,7 +25,7 @@ export function compileCall(node: Call, scope: Scope): Typed {
     return node.over ? compileAnalytic(node, node.over, scope) : compileAggregate(node, scope);
 
   const overloads = scalarFunctions.get(name);
-  if (!overloads && !name.startsWith('CASE')) refuse(`the function ${name}`);
+  if (!overloads && name !== 'CASE' && name !== 'CASE OF') refuse(`the function ${name}`);
   if (node.over || node.distinct || node.nulls || node.orderBy || node.limit)
     fail(`${name} is not an aggregate function`);
   // A function takes an INTERVAL as two arguments.
@@ -33,7 +33,6 @@ export function compileCall(node: Call, scope: Scope): Typed {
     .flatMap((arg) => (arg.kind === 'interval' ? [arg.count, arg.part] : [arg]))
     .map((arg) => compileExpression(arg, scope));
   if (overloads) return apply(name, overloads, args, node.safe);
-  if (name !== 'CASE' && name !== 'CASE OF') refuse(`the function ${name}`);
   return name === 'CASE' ? searchedCase(args) : simpleCase(args);
 }
 

@@ -19,7 +19,16 @@ import { compileCondition, compileExpression } from './expression.ts';
 import { isInSight } from './names.ts';
 import { compileQuery, withDefinitions } from './query.ts';
 import { compilePivot, compileUnpivot } from './reshaping.ts';
-import { type Environment, type NamedValue, type Names, NO_NAMES, pick, type Relation, type Scope } from './scope.ts';
+import {
+  type Environment,
+  type NamedValue,
+  type Names,
+  NO_NAMES,
+  numberedColumns,
+  pick,
+  type Relation,
+  type Scope,
+} from './scope.ts';
 
 export interface From {
   readonly sql: string;
@@ -63,7 +72,7 @@ export function compileFrom(source: Source, scope: Scope): From {
   });
 }
 
-export function tableNames(columns: readonly NamedValue[], name: string | undefined): Names {
+function tableNames(columns: readonly NamedValue[], name: string | undefined): Names {
   return { columns, ranges: name ? [{ name, row: packStruct(columns), columns }] : [] };
 }
 
@@ -127,11 +136,10 @@ function compileUnnest(node: Expression, name: string | undefined, offsetName: s
 function compilePredict({ model, input, alias }: Extract<Source, { kind: 'predict' }>, environment: Environment): From {
   const from = compileFrom(input, { environment, names: NO_NAMES });
   const names = distinctNames(from.names.columns.map(({ name }, at) => name ?? `f${at}_`));
-  const list = from.names.columns.map(({ sql }, at) => `${sql} AS c${at}`).join(', ');
   const [inputTable, outputTable] = [environment.freshName(), environment.freshName()];
   environment.predictions.push({
     model,
-    inputSql: withDefinitions(environment.named, `SELECT ${list} FROM ${from.sql}`),
+    inputSql: withDefinitions(environment.named, `SELECT ${numberedColumns(from.names.columns)} FROM ${from.sql}`),
     inputColumns: from.names.columns.map(({ type }, at) => columnOfType(names[at], type)),
     inputTable,
     outputTable,

@@ -5,7 +5,7 @@ import { fail, near } from '../errors.ts';
 import type { Body, Ordering, Query, SetOperation } from '../syntax/tree.ts';
 import { type Field, sameName, settled } from '../types.ts';
 import { compileExpression } from './expression.ts';
-import type { Environment, Relation, Scope } from './scope.ts';
+import { type Environment, numberedColumns, type Relation, type Scope } from './scope.ts';
 import { compileSelect } from './select.ts';
 
 /** BigQuery's limit on WITH RECURSIVE. */
@@ -81,10 +81,10 @@ export function retyped(
   const alias = environment.freshName();
   const list = relation.columns.map((column, at) => {
     const { type, name = at + 1 } = targets[at];
-    return coerce({ ...column, sql: `${alias}.c${at}` }, type, `the column ${name} of ${place}`).sql;
+    return coerce({ ...column, sql: `${alias}.c${at}` }, type, `the column ${name} of ${place}`);
   });
-  if (list.every((sql, at) => sql === `${alias}.c${at}`)) return relation.sql;
-  return `SELECT ${list.map((sql, at) => `${sql} AS c${at}`).join(', ')} FROM (${relation.sql}) AS ${alias}`;
+  if (list.every(({ sql }, at) => sql === `${alias}.c${at}`)) return relation.sql;
+  return `SELECT ${numberedColumns(list)} FROM (${relation.sql}) AS ${alias}`;
 }
 
 function ordered(relation: Relation, query: Query, environment: Environment, outer: Scope | undefined): Relation {

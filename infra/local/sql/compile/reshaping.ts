@@ -8,9 +8,7 @@ import { sameName, settled, type Typed } from '../types.ts';
 import { buildAggregation, isAggregate } from './call.ts';
 import { compileCondition, compileExpression } from './expression.ts';
 import type { From } from './from.ts';
-import { type NamedValue, pick, type Relation, type Scope } from './scope.ts';
-
-const listOf = (columns: readonly Typed[]) => columns.map(({ sql }, at) => `${sql} AS c${at}`).join(', ');
+import { type NamedValue, numberedColumns, pick, type Relation, type Scope } from './scope.ts';
 
 /** Groups by each column that the PIVOT does not mention, with one filtered aggregate for each value. */
 export function compilePivot({ aggregates, key, values }: Pivot, input: From, around: Scope): Relation {
@@ -36,7 +34,7 @@ export function compilePivot({ aggregates, key, values }: Pivot, input: From, ar
   });
   const columns = [...keys, ...cells];
   return {
-    sql: `SELECT ${listOf(columns)} FROM ${input.sql} GROUP BY ${keys.map((_, at) => at + 1).join(', ') || '()'}`,
+    sql: `SELECT ${numberedColumns(columns)} FROM ${input.sql} GROUP BY ${keys.map((_, at) => at + 1).join(', ') || '()'}`,
     columns,
   };
 }
@@ -62,6 +60,6 @@ export function compileUnpivot(unpivot: Unpivot, input: From, scope: Scope): Rel
   };
   const kept = input.names.columns.filter((column) => !values.includes(column));
   const columns = [...kept, unnested(values, unpivot.valueName), unnested(labels, unpivot.labelName)];
-  const sql = `SELECT ${listOf(columns)} FROM ${input.sql}`;
+  const sql = `SELECT ${numberedColumns(columns)} FROM ${input.sql}`;
   return { sql: unpivot.keepsNulls ? sql : `SELECT * FROM (${sql}) WHERE c${kept.length} IS NOT NULL`, columns };
 }

@@ -32,6 +32,11 @@ export interface Relation {
   readonly isValue?: boolean;
 }
 
+/** The SELECT list of a Relation. */
+export function numberedColumns(values: readonly Typed[]): string {
+  return values.map(({ sql }, at) => `${sql} AS c${at}`).join(', ');
+}
+
 /** What a whole query shares. */
 export interface Environment {
   readonly catalog: Catalog;

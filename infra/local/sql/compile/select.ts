@@ -9,7 +9,7 @@ import { compileCondition, compileExpression } from './expression.ts';
 import { compileFrom } from './from.ts';
 import { GroupBy } from './group-by.ts';
 import type { QueryOptions } from './query.ts';
-import { type Environment, NO_NAMES, type Relation, type Scope } from './scope.ts';
+import { type Environment, NO_NAMES, numberedColumns, type Relation, type Scope } from './scope.ts';
 import { expandItems, outputFor } from './select-list.ts';
 
 export function compileSelect(
@@ -57,7 +57,7 @@ export function compileSelect(
   if (keepsOrder && keys.length === 0 && from?.offset && !grouping && !select.distinct) keys.push(from.offset);
 
   const sql = [
-    `SELECT ${select.distinct ? 'DISTINCT ' : ''}${columns.map(({ sql }, at) => `${sql} AS c${at}`).join(', ')}`,
+    `SELECT ${select.distinct ? 'DISTINCT ' : ''}${numberedColumns(columns)}`,
     grouping ? ` FROM ${grouping.source(rows)}` : rows,
     having ? ` WHERE ${having}` : '',
     qualify ? ` QUALIFY ${qualify}` : '',

@@ -1,7 +1,8 @@
 import { preview } from '../../../../shared/json.ts';
+import { childTexts } from '../../../../shared/rows/json-slices.ts';
 import { fail, refuse } from '../errors.ts';
 import { callHost, type HostValue } from '../host.ts';
-import { canonicalJson, isValidJson, membersOf, minified, readJsonPath, unquoted, valueAt } from '../json-text.ts';
+import { canonicalJson, isValidJson, minified, readJsonPath, unquoted, valueAt } from '../json-text.ts';
 import { checkedInt64, readDecimal } from '../numbers.ts';
 import { jsonText } from '../print.ts';
 import { isArray } from '../types.ts';
@@ -33,7 +34,7 @@ function extractors(legacy: boolean): Record<'value' | 'query' | 'valueArray' | 
   };
   const findItems = (type: InputType, json: string, path?: string) => {
     const found = find(type, json, path);
-    return found?.startsWith('[') ? membersOf(found) : null;
+    return found?.startsWith('[') ? childTexts(found) : null;
   };
   return {
     value: INPUT_TYPES.map((type) =>

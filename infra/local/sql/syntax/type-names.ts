@@ -30,7 +30,7 @@ export function parseType(cursor: Cursor): SqlType {
   return SPELLINGS.find((spellings) => spellings.includes(name))?.[0] ?? refuse(`the type ${name}`, at);
 }
 
-export function parseField(cursor: Cursor): Field {
+function parseField(cursor: Cursor): Field {
   const name = cursor.seesName() && cursor.peek(1).kind === 'word' ? cursor.name() : undefined;
   return { name, type: parseType(cursor) };
 }
