@@ -1,4 +1,5 @@
 import { isObject, type Json, stringifyJson } from './json.ts';
+import type { QueryResult } from './ports.ts';
 import { valueIn } from './row-check.ts';
 import type { Column, TableRow } from './schema.ts';
 
@@ -24,4 +25,9 @@ export function jsonLineOf(
     .filter(({ name, type }) => type !== 'JSON' || valueIn(row, name) !== null)
     .map((column) => `${JSON.stringify(column.name)}:${valueText(column, valueIn(row, column.name))}`);
   return `{${members.join()}}`;
+}
+
+/** The text of a file that BigQuery loads, a page at a time. */
+export async function* jsonLinesOf({ columns, pages }: QueryResult): AsyncGenerator<string> {
+  for await (const rows of pages) yield rows.map((row) => `${jsonLineOf(columns, row)}\n`).join('');
 }

@@ -19,7 +19,7 @@ export function sqlString(text: string): string {
 }
 
 /** The rows of a query, or none if its table has not been created yet. */
-export async function* pagesIfPresent(warehouse: Warehouse, sql: string): AsyncGenerator<readonly TableRow[]> {
+async function* pagesIfPresent(warehouse: Warehouse, sql: string): AsyncGenerator<readonly TableRow[]> {
   try {
     yield* (await warehouse.query(sql)).pages;
   } catch (error) {

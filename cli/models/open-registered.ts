@@ -1,12 +1,11 @@
 import { NotFoundError } from '../../shared/errors.ts';
 import { openVersion } from '../../shared/models/open-version.ts';
 import { LIVE } from '../../shared/models/registry/manifest.ts';
-import { liveManifest } from '../../shared/models/release/add-model.ts';
+import { selectedManifest } from '../../shared/models/release/add-model.ts';
 import { withBackend } from '../backend/index.ts';
 import type { FlagValues } from '../command.ts';
 import type { modelFlags } from './open.ts';
 
-/** `selector` is a version's number or a label. */
 export function openRegistered(
   name: string,
   selector = LIVE,
@@ -14,9 +13,7 @@ export function openRegistered(
   means: Record<string, number> = {},
 ) {
   return withBackend(flags, async ({ registry, accessToken }) => {
-    const manifest = /^\d+$/.test(selector)
-      ? await registry.manifest(name, Number(selector))
-      : await liveManifest(registry, name, selector);
+    const manifest = await selectedManifest(registry, name, selector);
     if (!manifest) throw new NotFoundError(`${name} is not a folder, and no model of that name is ${selector}`);
     const allMeans = [...manifest.means, ...Object.entries(means).map(([column, mean]) => ({ name: column, mean }))];
     const model = await openVersion(registry, { ...manifest, means: allMeans }, { engine: flags.engine, accessToken });

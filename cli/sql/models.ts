@@ -6,7 +6,7 @@ import { type OpenOptions, openVersion } from '../../shared/models/open-version.
 import { LIVE } from '../../shared/models/registry/manifest.ts';
 import { checkModelName } from '../../shared/models/registry/names.ts';
 import type { Registry } from '../../shared/models/registry/registry.ts';
-import { liveManifest } from '../../shared/models/release/add-model.ts';
+import { selectedManifest } from '../../shared/models/release/add-model.ts';
 import { predictionShape } from '../../shared/prediction-log/prediction-columns.ts';
 import type { TableRow } from '../../shared/schema.ts';
 import { valueMapper } from './map-values.ts';
@@ -21,9 +21,7 @@ export async function withModels<T>(
   const open = async (reference: string): Promise<Predictor> => {
     const [name, selector = LIVE] = reference.split('@');
     checkModelName(name);
-    const manifest = /^\d+$/.test(selector)
-      ? await registry.manifest(name, Number(selector))
-      : await liveManifest(registry, name, selector);
+    const manifest = await selectedManifest(registry, name, selector);
     if (!manifest) throw new NotFoundError(`no model named ${name} is ${selector}; add one with "bqscore models add"`);
     if (!manifest.trialRow)
       throw new InputError(`ML.PREDICT cannot tell the columns of ${name}, which has never scored a row here`);

@@ -1,9 +1,9 @@
 import { execFile } from 'node:child_process';
-import { chmodSync, cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { chmodSync, cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { build } from 'esbuild';
+import { withTempFolder } from '../local/temp-folder.ts';
 import { bundle, oneScript, projectRoot } from './esbuild.ts';
 
 /** Writes the command to `cli/`, its page to `console/`, and the library with its types to `library/`. */
@@ -40,9 +40,8 @@ function bundleConsole(outdir: string) {
   return build({ ...options, absWorkingDir: projectRoot, entryPoints, outdir, logLevel: 'warning' });
 }
 
-async function writeTypes(outdir: string): Promise<void> {
-  const all = mkdtempSync(join(tmpdir(), 'bqscore-types-'));
-  try {
+function writeTypes(outdir: string): Promise<void> {
+  return withTempFolder(async (all) => {
     const tsc = join(projectRoot, 'node_modules/typescript/bin/tsc');
     await runNode([tsc, '-p', 'infra/build/tsconfig.types.json', '--outDir', all]);
     // Only what the entry's own declarations lead to is public.
@@ -53,7 +52,5 @@ async function writeTypes(outdir: string): Promise<void> {
         reached.add(join(dirname(file), `${path}.d.ts`));
       }
     }
-  } finally {
-    rmSync(all, { recursive: true, force: true });
-  }
+  });
 }

@@ -3,7 +3,7 @@ import { rename, rm, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { UsageError } from '../../../shared/errors.ts';
-import { jsonLineOf } from '../../../shared/json-lines.ts';
+import { jsonLinesOf } from '../../../shared/json-lines.ts';
 import type { QueryResult } from '../../../shared/ports.ts';
 import { schemaFileOf, schemaFileText } from './schema-file.ts';
 
@@ -19,14 +19,11 @@ export function checkSavable(file: string): void {
 /** The file appears whole or not at all. JSON Lines gets its schema in a file beside it. */
 export async function saveResult(file: string, result: QueryResult): Promise<void> {
   const unfinished = `${file}.${process.pid}.part`;
-  async function* lines() {
-    for await (const rows of result.pages) yield rows.map((row) => `${jsonLineOf(result.columns, row)}\n`).join('');
-  }
   try {
     if (/\.parquet$/i.test(file)) {
       await (await import('../../../infra/local/warehouse/parquet.ts')).writeParquet(unfinished, result);
     } else {
-      await pipeline(lines, createWriteStream(unfinished));
+      await pipeline(jsonLinesOf(result), createWriteStream(unfinished));
       await writeFile(schemaFileOf(file), schemaFileText(result.columns));
     }
     await rename(unfinished, file);

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { pipeline } from 'node:stream/promises';
 import { messageOf, PermanentError, TransientError } from '../../../shared/errors.ts';
-import { jsonLineOf } from '../../../shared/json-lines.ts';
+import { jsonLinesOf } from '../../../shared/json-lines.ts';
 import type { Column, TableRow } from '../../../shared/schema.ts';
 import { createBigQueryClient } from '../bigquery-client.ts';
 import type { GoogleConnection } from '../connection.ts';
@@ -27,15 +27,12 @@ export async function startLoad(
       schema: { fields: columns.map(toField) },
       writeDisposition,
     });
-  async function* lines() {
-    for await (const rows of pages) yield rows.map((row) => `${jsonLineOf(columns, row)}\n`).join('');
-  }
   let started: Rest.IJobReference | undefined;
   upload.once('job', (job) => {
     started = job.metadata.jobReference;
   });
   try {
-    const [[job]] = await Promise.all([once(upload, 'job'), pipeline(lines, upload)]);
+    const [[job]] = await Promise.all([once(upload, 'job'), pipeline(jsonLinesOf({ columns, pages }), upload)]);
     return job.metadata.jobReference;
   } catch (error) {
     // The stream fails when the job does, and the job's own status says whose fault that is.

@@ -45,6 +45,11 @@ export async function liveManifest(registry: Registry, name: string, label = LIV
   return version === undefined ? undefined : registry.manifest(name, version);
 }
 
+/** `selector` is a version's number or a label. Undefined for a label that points at nothing. */
+export function selectedManifest(registry: Registry, name: string, selector: string): Promise<Manifest | undefined> {
+  return /^\d+$/.test(selector) ? registry.manifest(name, Number(selector)) : liveManifest(registry, name, selector);
+}
+
 export function holdsSameFiles({ files: listed }: Manifest, files: ModelFiles): boolean {
   return (
     listed.length === files.paths.length &&
