@@ -35,17 +35,14 @@ export async function loadSavedModel(files: ModelFiles, { fused = true } = {}): 
   };
 }
 
-/** For an engine that runs the graph itself: what the model declares, and what can be learned without all its ops. */
-export async function describeSavedModel(files: ModelFiles) {
-  const meta = inFile(files, GRAPH_FILE, () => readMetaGraph(files.read(GRAPH_FILE)));
+/** For an engine that runs the graph itself: what can be learned without all its ops. */
+export async function describeSavedModel(files: ModelFiles, meta: MetaGraph) {
   const tolerate = (error: unknown) => {
     if (!(error instanceof UnsupportedOpsError)) throw error;
     return undefined;
   };
   const session = await openSession(files, meta).catch(tolerate);
   return {
-    tags: meta.tags,
-    signatures: meta.signatures,
     analysed(name: string) {
       const declared = signatureNamed(files, meta, name);
       try {

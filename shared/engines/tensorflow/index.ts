@@ -21,7 +21,7 @@ export async function loadWithTensorflow(files: ModelFiles): Promise<Program> {
   const binding = loadBinding();
   const meta = inFile(files, GRAPH_FILE, () => readMetaGraph(files.read(GRAPH_FILE)));
   inFile(files, GRAPH_FILE, () => checkLoadable(binding, files, meta));
-  const analysed = await analyseSignatures(files);
+  const analysed = await analyseSignatures(files, meta);
   const session = new NativeSession(binding, files, meta);
 
   const plan = (name: string): Runner => {
@@ -86,14 +86,14 @@ function checkLoadable(binding: Binding, files: ModelFiles, meta: MetaGraph): vo
  * Vocabularies and the handling of nulls, as far as the builtin engine can follow the graph. All are worked out now, so
  * that its copy of the weights can go. Whether the model is sound is for TensorFlow to say.
  */
-async function analyseSignatures(files: ModelFiles): Promise<Map<string, Signature>> {
+async function analyseSignatures(files: ModelFiles, meta: MetaGraph): Promise<Map<string, Signature>> {
   const analysed = new Map<string, Signature>();
   const passOver = (error: unknown) => {
     if (!(error instanceof PermanentError)) throw error;
   };
-  const description = await describeSavedModel(files).catch(passOver);
+  const description = await describeSavedModel(files, meta).catch(passOver);
   if (!description) return analysed;
-  for (const { name } of description.signatures) {
+  for (const { name } of meta.signatures) {
     try {
       analysed.set(name, description.analysed(name).signature);
     } catch (error) {

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { filesOnDisk } from '../../../../shared/engines/model-files.ts';
+import { readMetaGraph } from '../../../../shared/engines/saved-model/format/meta-graph.ts';
 import { describeSavedModel, loadSavedModel } from '../../../../shared/engines/saved-model/index.ts';
 import { GraphBuilder } from './graph-builder.ts';
 import { fixture } from './model-copy.ts';
@@ -74,8 +75,9 @@ test('a signature that parses Examples lists their features', async () => {
 test('a graph with an op that we lack is still described', async () => {
   const graph = new GraphBuilder();
   const files = graph.files({ y: graph.op('Novel', [graph.lookUp(graph.input('x', 'string'), ['a', 'b'])]) });
-  const { tags, analysed } = await describeSavedModel(files);
-  expect(tags).toEqual(['serve']);
+  const meta = readMetaGraph(files.read('saved_model.pb'));
+  const { analysed } = await describeSavedModel(files, meta);
+  expect(meta.tags).toEqual(['serve']);
   expect(analysed('serving_default')).toMatchObject({
     ops: expect.arrayContaining(['Novel']),
     signature: { inputs: [{ name: 'x', tensorName: 'n0:0', category: { vocabulary: new Set(['a', 'b']) } }] },
