@@ -25,6 +25,13 @@ export type Tensor<T extends DType = DType> = {
 export type Tensors = ReadonlyMap<string, Tensor>;
 export type Scalar = number | bigint | boolean | string;
 export type Nested = Scalar | Nested[];
+export type FloatTensor = Tensor<'float32' | 'float64'>;
+
+/** Any tensor's data, for code that only moves elements. */
+export interface Elements {
+  readonly length: number;
+  [index: number]: Scalar;
+}
 
 const allocators: { [K in DType]: (size: number) => DataByType[K] } = {
   float32: (size) => new Float32Array(size),
@@ -37,6 +44,10 @@ const allocators: { [K in DType]: (size: number) => DataByType[K] } = {
   bool: (size) => new Uint8Array(size),
   string: (size) => new Array<string>(size).fill(''),
 };
+
+export function isFloat(tensor: Tensor | undefined): tensor is FloatTensor {
+  return tensor?.dtype === 'float32' || tensor?.dtype === 'float64';
+}
 
 export function sizeOf(shape: Shape): number {
   let size = 1;
@@ -57,7 +68,7 @@ export function allocate<T extends DType>(dtype: T, shape: Shape): Tensor<T> {
 /** Builds a tensor from values in row-major order. */
 export function tensorOf<T extends DType>(dtype: T, shape: Shape, values: ArrayLike<Scalar>): Tensor<T> {
   const tensor = allocate(dtype, shape);
-  const { data }: { data: { length: number; [index: number]: Scalar } } = tensor;
+  const data: Elements = tensor.data;
   const convert = dtype === 'string' ? String : dtype === 'int64' ? BigInt : Number;
   for (let index = 0; index < data.length; index++) data[index] = convert(values[index]);
   return tensor;

@@ -1,4 +1,4 @@
-import type { DType, Shape, Tensor, Tensors } from '../tensor.ts';
+import type { DType, Scalar, Shape, Tensor, Tensors } from '../tensor.ts';
 
 export type EngineName = 'builtin' | 'tensorflow' | 'remote';
 
@@ -99,3 +99,12 @@ export const NULL_SENTINELS = {
   text: ' __MISSING__ ',
   bool: 2,
 } as const;
+
+/** What stands for NULL in a tensor, for the types that have such a value. */
+export const SENTINEL_BY_TYPE: Readonly<Partial<Record<DType, Scalar>>> = {
+  float64: NULL_SENTINELS.float,
+  int64: NULL_SENTINELS.integer,
+  string: NULL_SENTINELS.text,
+};
+
+export const DEFAULT_SIGNATURE = 'serving_default';

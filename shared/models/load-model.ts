@@ -1,4 +1,4 @@
-import type { ModelFiles, Program, Signature } from '../engines/engine.ts';
+import { DEFAULT_SIGNATURE, type ModelFiles, type Program, type Signature } from '../engines/engine.ts';
 import { subfolder } from '../engines/model-files.ts';
 import { InputError, ModelError, messageOf, UnsupportedOpsError } from '../errors.ts';
 import { preview } from '../json.ts';
@@ -137,5 +137,5 @@ function chooseSignature(signatures: readonly Signature[], wanted: string | unde
 
 function defaultSignature(signatures: readonly Signature[]): string {
   const names = signatures.map(({ name }) => name);
-  return ['predict', 'serving_default'].find((name) => names.includes(name)) ?? names[0];
+  return ['predict', DEFAULT_SIGNATURE].find((name) => names.includes(name)) ?? names[0];
 }

@@ -1,4 +1,4 @@
-import { allocate, type Scalar, sizeOf, sliceRows, type Tensor, type Tensors } from '../tensor.ts';
+import { allocate, type Elements, sizeOf, sliceRows, type Tensor, type Tensors } from '../tensor.ts';
 import { type LogNotes, printNotes } from './notes.ts';
 import type { OutputRow } from './output-values.ts';
 import type { ColumnHints } from './prediction-columns.ts';
@@ -42,7 +42,7 @@ function takeRows(tensor: Tensor, indexes: readonly number[]): Tensor {
   const inner = tensor.shape.slice(1);
   const width = sizeOf(inner);
   const taken = allocate(tensor.dtype, [indexes.length, ...inner]);
-  const { data }: { data: { [index: number]: Scalar } } = taken;
+  const data: Elements = taken.data;
   for (const [position, index] of indexes.entries()) {
     for (let offset = 0; offset < width; offset++)
       data[position * width + offset] = tensor.data[index * width + offset];

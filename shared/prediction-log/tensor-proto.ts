@@ -10,7 +10,7 @@ import {
   writeNested,
   writeTag,
 } from '../protobuf.ts';
-import { allocate, type DType, type Scalar, type Shape, sizeOf, type Tensor } from '../tensor.ts';
+import { allocate, type DType, type Elements, type Scalar, type Shape, sizeOf, type Tensor } from '../tensor.ts';
 import { bytesToText, textToBytes } from '../text.ts';
 
 interface Encoding {
@@ -90,7 +90,7 @@ export function decodeTensor(bytes: Uint8Array, maxElements = Infinity): Tensor 
     return dtype === 'string' ? stringsFromContent(shape, content) : tensorFromBytes(dtype, shape, content);
 
   const tensor = allocate(dtype, shape);
-  const { data }: { data: { length: number; [index: number]: Scalar } } = tensor;
+  const data: Elements = tensor.data;
   const { field: listField, read } = encodings[dtype];
   let count = 0;
   readFields(bytes, 'TensorProto', (field, reader, wireType) => {

@@ -1,4 +1,4 @@
-import type { ExampleFeatureSpec } from '../../../shared/engines/engine.ts';
+import { DEFAULT_SIGNATURE, type ExampleFeatureSpec } from '../../../shared/engines/engine.ts';
 import { InputError, messageOf } from '../../../shared/errors.ts';
 import { type HttpResponse, jsonTextResponse } from '../../../shared/http.ts';
 import { isObject, type Json, type JsonObject, preview } from '../../../shared/json.ts';
@@ -10,7 +10,7 @@ import { childTexts, memberText } from '../../../shared/rows/json-slices.ts';
 import { isBinary, toScalar } from '../../../shared/rows/scalar.ts';
 import { bytesToText } from '../../../shared/text.ts';
 import { allScored, readList, readObject } from '../request.ts';
-import { DEFAULT_SIGNATURE, requestedSignature } from './instances.ts';
+import { requestedSignature } from './instances.ts';
 import { floatText } from './tensor-json.ts';
 
 const OUTPUTS = { classify: ['classes', 'scores'], regress: ['outputs'] };

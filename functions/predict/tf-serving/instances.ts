@@ -11,8 +11,6 @@ export interface Predictions {
   readonly squeezed: boolean;
 }
 
-export const DEFAULT_SIGNATURE = 'serving_default';
-
 export function requestedSignature({ signature_name: name = '' }: JsonObject): string | undefined {
   if (typeof name !== 'string') throw new InputError(`"signature_name" must be text, not ${preview(name)}`);
   return name || undefined;

@@ -1,9 +1,10 @@
+import { DEFAULT_SIGNATURE } from '../../../shared/engines/engine.ts';
 import { InputError } from '../../../shared/errors.ts';
 import { type HttpResponse, jsonTextResponse } from '../../../shared/http.ts';
 import type { Json, JsonObject } from '../../../shared/json.ts';
 import type { WarmModel } from '../../../shared/models/serving/warm-model.ts';
 import { readList, readObject } from '../request.ts';
-import { DEFAULT_SIGNATURE, isNamed, requestedSignature, scoreInstances } from './instances.ts';
+import { isNamed, requestedSignature, scoreInstances } from './instances.ts';
 import { byOutput, outputText, predictionsText } from './tensor-json.ts';
 
 /** `:predict`, in row form (`instances`) or column form (`inputs`). */

@@ -1,6 +1,13 @@
 import { InputError, ModelError } from '../../errors.ts';
 import { allocate, type Tensor, type Tensors } from '../../tensor.ts';
-import type { InputSpec, ModelFiles, Program, Runner, Signature } from '../engine.ts';
+import {
+  DEFAULT_SIGNATURE,
+  type InputSpec,
+  type ModelFiles,
+  type Program,
+  type Runner,
+  type Signature,
+} from '../engine.ts';
 import { inFile } from '../model-files.ts';
 import type { Encoder, UnseenLabel } from './encodings/encoding.ts';
 import { loadEncoders } from './encodings/index.ts';
@@ -13,7 +20,6 @@ import { BLOCK_ROWS } from './slot-block.ts';
 import { checkTrees } from './tree.ts';
 
 const MODEL_PATHS = ['model.bst', 'model.ubj', 'model.json'];
-const SIGNATURE = 'serving_default';
 /** A short string with its entries in a Set and a Map. */
 const BYTES_PER_CATEGORY = 120;
 
@@ -44,7 +50,8 @@ function programOf(location: string, runner: Runner, forestBytes: number): Progr
     signatures: [runner.signature],
     byteSize: forestBytes + categories * BYTES_PER_CATEGORY,
     runner(name) {
-      if (name !== SIGNATURE) throw new ModelError(`${location}: no signature "${name}"; a booster has ${SIGNATURE}`);
+      if (name !== DEFAULT_SIGNATURE)
+        throw new ModelError(`${location}: no signature "${name}"; a booster has ${DEFAULT_SIGNATURE}`);
       return runner;
     },
     dispose() {},
@@ -53,7 +60,7 @@ function programOf(location: string, runner: Runner, forestBytes: number): Progr
 
 function runnerOf(encoders: readonly Encoder[], forest: Forest, groupCount: number, outputs: Outputs): Runner {
   const inputs = encoders.map((encoder) => encoder.input);
-  const signature: Signature = { name: SIGNATURE, method: 'predict', inputs, outputs: outputs.specs };
+  const signature: Signature = { name: DEFAULT_SIGNATURE, method: 'predict', inputs, outputs: outputs.specs };
   return {
     signature,
     ops: [],

@@ -1,4 +1,4 @@
-import { assemble, type Code, doWhile, get, I32, i32, set } from '../saved-model/simd/wasm.ts';
+import { advance, assemble, type Code, doWhile, get, I32, i32, set } from '../saved-model/simd/wasm.ts';
 import { NODE } from './node-layout.ts';
 
 // The inner loop of batch scoring, in WebAssembly because JavaScript spends half of it on bounds checks. The code is the
@@ -46,7 +46,6 @@ const f32 = {
 };
 
 function addTreeBody(): Code {
-  const advance = (local: number, by: Code) => set(local, i32.add(get(local), by));
   const descend = NODES.map((node, lane) => {
     const key = load(i32.add(get(KEYS), load(get(node), NODE.key)), lane * Int32Array.BYTES_PER_ELEMENT);
     const goesRight = atLeast(key, load(get(node), NODE.threshold));

@@ -2,11 +2,11 @@ import { InputError } from '../../errors.ts';
 import { preview } from '../../json.ts';
 import type { Model, Scorer } from '../../models/model.ts';
 import type { LabelColumn } from '../../prediction-log/prediction-columns.ts';
-import type { Signature } from '../engine.ts';
+import { DEFAULT_SIGNATURE, type Signature } from '../engine.ts';
 import { parseAddress } from './address.ts';
 import { type ClientOptions, EndpointClient } from './client.ts';
 import { signaturesIn } from './metadata.ts';
-import { createRemoteScorer, DEFAULT_SIGNATURE } from './scorer.ts';
+import { createRemoteScorer } from './scorer.ts';
 
 export interface Endpoint {
   readonly url: string;

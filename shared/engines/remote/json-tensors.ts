@@ -2,7 +2,7 @@ import { type Json, stringifyJson } from '../../json.ts';
 import { isBinary } from '../../rows/scalar.ts';
 import type { DType, Scalar, Shape } from '../../tensor.ts';
 import { bytesToText } from '../../text.ts';
-import { NULL_SENTINELS } from '../engine.ts';
+import { SENTINEL_BY_TYPE } from '../engine.ts';
 
 /** One row's part of a tensor. */
 export interface Slice {
@@ -34,13 +34,6 @@ const holds: Readonly<Record<DType, (value: Scalar) => boolean>> = {
   string: (value) => typeof value === 'string',
 };
 
-/** What stands for a null element, in the types that can have one. */
-export const nullElements: Partial<Record<DType, Scalar>> = {
-  float64: NULL_SENTINELS.float,
-  int64: NULL_SENTINELS.integer,
-  string: NULL_SENTINELS.text,
-};
-
 /**
  * Reads a value as the `expected` type if that holds it. Otherwise a number is a float64, since JSON does not tell 1
  * from 1.0, unless only an int64 keeps it exact. What is no tensor at all is kept as JSON text.
@@ -53,7 +46,7 @@ export function sliceOf(value: Json, expected: DType | undefined): Slice {
     if (values.every((item) => item === null)) return { dtype: expected, shape, values };
     const exact = values.some((item) => typeof item === 'bigint') ? 'int64' : undefined;
     const dtype = ([expected, exact, 'float64', 'string', 'bool'] as const).find(
-      (type) => type && values.every((item) => (item === null ? type in nullElements : holds[type](item))),
+      (type) => type && values.every((item) => (item === null ? type in SENTINEL_BY_TYPE : holds[type](item))),
     );
     if (dtype) return { dtype, shape, values };
   }

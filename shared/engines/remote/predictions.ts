@@ -2,8 +2,8 @@ import { isObject, type Json } from '../../json.ts';
 import type { Scored } from '../../models/model.ts';
 import { isBinary } from '../../rows/scalar.ts';
 import { type DType, type Tensor, type Tensors, tensorOf } from '../../tensor.ts';
-import type { TensorSpec } from '../engine.ts';
-import { nullElements, type Slice, sliceOf } from './json-tensors.ts';
+import { SENTINEL_BY_TYPE, type TensorSpec } from '../engine.ts';
+import { type Slice, sliceOf } from './json-tensors.ts';
 
 type NamedSlices = readonly (readonly [name: string, slice: Slice])[];
 
@@ -44,7 +44,7 @@ export function stack(rows: readonly NamedSlices[], fallbacks?: ReadonlyMap<stri
   const tensors = new Map<string, Tensor>();
   for (const [column, [name, first]] of rows[0].entries()) {
     const dtype = first.dtype ?? fallbacks?.get(name) ?? 'string';
-    const values = rows.flatMap((row) => row[column][1].values.map((value) => value ?? nullElements[dtype] ?? 0));
+    const values = rows.flatMap((row) => row[column][1].values.map((value) => value ?? SENTINEL_BY_TYPE[dtype] ?? 0));
     tensors.set(name, tensorOf(dtype, [rows.length, ...first.shape], values));
   }
   return tensors;

@@ -4,7 +4,7 @@ import { InputError, LimitError } from '../../errors.ts';
 import type { Outcome, Scorer } from '../../models/model.ts';
 import type { LabelColumn } from '../../prediction-log/prediction-columns.ts';
 import type { Feature } from '../../rows/feature.ts';
-import type { Signature } from '../engine.ts';
+import { DEFAULT_SIGNATURE, type Signature } from '../engine.ts';
 import type { Address } from './address.ts';
 import type { EndpointClient } from './client.ts';
 import { instanceMaker, instanceText } from './instances.ts';
@@ -27,8 +27,6 @@ interface Instance {
   readonly text: string;
   readonly bytes: number;
 }
-
-export const DEFAULT_SIGNATURE = 'serving_default';
 
 // A shared Vertex AI endpoint takes 1.5 MB each way, and a dedicated one 10 MB. Replies are often the larger.
 const REQUEST_BYTES = 1_400_000;

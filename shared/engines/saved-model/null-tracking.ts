@@ -1,5 +1,5 @@
-import { allocate, type DType, type Scalar, type Tensor } from '../../tensor.ts';
-import { NULL_SENTINELS, type Nullable } from '../engine.ts';
+import { allocate, type Elements, type Scalar, type Tensor } from '../../tensor.ts';
+import { NULL_SENTINELS, type Nullable, SENTINEL_BY_TYPE } from '../engine.ts';
 import { BLIND_OPS } from './analysis/dependence.ts';
 import type { Kernel } from './ops/op.ts';
 import { compile, type Plan } from './plan.ts';
@@ -14,12 +14,6 @@ type Tracked = Nullable & { readonly ragged?: boolean };
 type Rule = (inputs: readonly Tracked[], kernel: Kernel, node: Node) => Tracked[];
 
 const RAGGED_OP = /^(String|Unicode)Split|^Sparse|^Ragged|^Where$|^Unique|NGrams|^UnicodeDecode/;
-
-const sentinels: Partial<Record<DType, Scalar>> = {
-  float64: NULL_SENTINELS.float,
-  int64: NULL_SENTINELS.integer,
-  string: NULL_SENTINELS.text,
-};
 
 /** Like `compile`, under SQL's rules for NULL. The results are Nullable. */
 export function compileTracked(
@@ -94,7 +88,8 @@ function select(inputs: readonly Tracked[], kernel: Kernel, node: Node): Tracked
 
 /** A comparison with the sentinel is IS NULL. */
 function compare(inputs: readonly Tracked[], kernel: Kernel, node: Node): Tracked[] {
-  const isSentinel = ({ dtype, data, nulls }: Tracked) => !nulls && data.length > 0 && data[0] === sentinels[dtype];
+  const isSentinel = ({ dtype, data, nulls }: Tracked) =>
+    !nulls && data.length > 0 && data[0] === SENTINEL_BY_TYPE[dtype];
   return inputs.some(isSentinel) ? kernel(inputs.map((input) => filled(input))) : strict(inputs, kernel, node);
 }
 
@@ -119,7 +114,7 @@ function withSentinelsMarked(tensor: Tensor): Tracked {
 }
 
 function sentinelRows(tensor: Tensor): Uint8Array | undefined {
-  const sentinel = sentinels[tensor.dtype];
+  const sentinel = SENTINEL_BY_TYPE[tensor.dtype];
   return sentinel === undefined ? undefined : rowsHolding(tensor, sentinel);
 }
 
@@ -134,11 +129,11 @@ function rowsHolding({ shape: [rows = 1], data }: Tensor, value: Scalar): Uint8A
 }
 
 /** The tensor with `value`, by default the sentinel, in its NULL rows. */
-function filled(tensor: Tracked, value = sentinels[tensor.dtype]): Tracked {
+function filled(tensor: Tracked, value = SENTINEL_BY_TYPE[tensor.dtype]): Tracked {
   const { dtype, shape, nulls } = tensor;
   if (!nulls || value === undefined || !isByRow(tensor, nulls.length)) return tensor;
   const copy = allocate(dtype, shape);
-  const { data }: { data: { [index: number]: Scalar } } = copy;
+  const data: Elements = copy.data;
   const standIn = dtype === 'int64' ? BigInt(value) : value;
   for (let row = 0; row < nulls.length; row++) data[row] = nulls[row] ? standIn : tensor.data[row];
   return copy;

@@ -1,4 +1,4 @@
-import { NULL_SENTINELS, type Nullable, type Runner, type Signature } from '../../engines/engine.ts';
+import { NULL_SENTINELS, type Nullable, type Runner, SENTINEL_BY_TYPE, type Signature } from '../../engines/engine.ts';
 import { InputError, ModelError } from '../../errors.ts';
 import type { Json, JsonObject } from '../../json.ts';
 import { outputValue } from '../../prediction-log/output-values.ts';
@@ -16,12 +16,7 @@ export interface Transform {
   readonly reader: RowReader;
 }
 
-const sentinels: Partial<Record<DType, Scalar>> = {
-  float64: NULL_SENTINELS.float,
-  int64: NULL_SENTINELS.integer,
-  string: NULL_SENTINELS.text,
-  bool: NULL_SENTINELS.bool,
-};
+const sentinels: Partial<Record<DType, Scalar>> = { ...SENTINEL_BY_TYPE, bool: NULL_SENTINELS.bool };
 
 /** `feedsModel` is false for TRANSFORM_ONLY, where a NULL shows in the result and needs no warning. */
 export function planTransform(plain: Runner, context: FeatureContext, feedsModel: boolean): Transform {

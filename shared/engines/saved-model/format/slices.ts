@@ -1,5 +1,5 @@
 import { ModelError } from '../../../errors.ts';
-import { allocate, type Scalar, type Shape, type Tensor } from '../../../tensor.ts';
+import { allocate, type Elements, type Shape, type Tensor } from '../../../tensor.ts';
 import { allBytes, integerField } from './fields.ts';
 
 // A partitioned variable, as every Estimator's is, is saved and restored in slices.
@@ -37,7 +37,7 @@ function signedCode(value: number): string {
   return Buffer.from(hex, 'hex').toString('latin1');
 }
 
-export function shapeOfSlice(whole: Shape, slice: Slice): Shape {
+function shapeOfSlice(whole: Shape, slice: Slice): Shape {
   const lengths = slice.map(([, length], axis) => (length < 0 ? whole[axis] : length));
   if (
     slice.length !== whole.length ||
@@ -60,8 +60,6 @@ function eachElement(whole: Shape, slice: Slice, visit: (inSlice: number, inWhol
   };
   if (!lengths.includes(0)) walk(0, 0);
 }
-
-type Elements = { [index: number]: Scalar };
 
 export function pasteSlice(whole: Tensor, slice: Slice, part: Tensor): void {
   const data: Elements = whole.data;

@@ -1,7 +1,6 @@
 import { InputError } from '../../../errors.ts';
-import type { Tensor } from '../../../tensor.ts';
+import { isFloat, type Tensor } from '../../../tensor.ts';
 import { numberIn, producer, tensorIn, type Value } from '../trace/value.ts';
-import { isFloat } from './matrix.ts';
 import { AS_ROWS } from './row-reshape.ts';
 
 /** How a row's codes become columns. */

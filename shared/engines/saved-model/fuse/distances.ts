@@ -1,5 +1,5 @@
 import { InputError } from '../../../errors.ts';
-import { allocate, reshape } from '../../../tensor.ts';
+import { allocate, isFloat, reshape } from '../../../tensor.ts';
 import type { Kernel } from '../ops/op.ts';
 import {
   type Computed,
@@ -13,7 +13,7 @@ import {
 } from '../trace/value.ts';
 import { codesOf, type Indicator } from './blocks.ts';
 import { type InputLayer, inputLayerOf } from './input-layer.ts';
-import { finiteFloatsIn, isFloat, type Matrix, pickRows, transpose } from './matrix.ts';
+import { finiteFloatsIn, type Matrix, pickRows, transpose } from './matrix.ts';
 
 /**
  * A row's squared distance to a centroid is that of a row without categories, corrected in the few columns that its

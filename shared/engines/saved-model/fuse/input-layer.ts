@@ -1,8 +1,8 @@
-import { allocate, type Tensor, tensorOf } from '../../../tensor.ts';
+import { allocate, isFloat, type Tensor, tensorOf } from '../../../tensor.ts';
 import { type Computed, constant, createNode, type Node, outputOf, producer, type Value } from '../trace/value.ts';
 import { blocksOf, type Indicator } from './blocks.ts';
 import { joinNumbers } from './join-numbers.ts';
-import { type FloatType, finiteFloatsIn, isAllFinite, isFloat, isOnePerColumn } from './matrix.ts';
+import { type FloatType, finiteFloatsIn, isAllFinite, isOnePerColumn } from './matrix.ts';
 
 /** A matrix of features, taken apart into its numbers and its categories. */
 export interface InputLayer {

@@ -1,5 +1,5 @@
 import { InputError } from '../../../errors.ts';
-import { allocate, type Tensor } from '../../../tensor.ts';
+import { allocate, isFloat, type Tensor } from '../../../tensor.ts';
 import type { Kernel } from '../ops/op.ts';
 import {
   type Computed,
@@ -11,7 +11,7 @@ import {
   tensorIn,
   type Value,
 } from '../trace/value.ts';
-import { type FloatType, isFloat, type Matrix } from './matrix.ts';
+import type { FloatType, Matrix } from './matrix.ts';
 import { AS_ROWS } from './row-reshape.ts';
 
 /** Adjacent columns of a matrix. */

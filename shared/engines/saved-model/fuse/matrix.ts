@@ -1,12 +1,8 @@
-import { allocate, type Tensor } from '../../../tensor.ts';
+import { allocate, isFloat, type Tensor } from '../../../tensor.ts';
 import { tensorIn, type Value } from '../trace/value.ts';
 
 export type FloatType = 'float32' | 'float64';
 export type Matrix = Tensor<FloatType>;
-
-export function isFloat(tensor: Tensor | undefined): tensor is Matrix {
-  return tensor?.dtype === 'float32' || tensor?.dtype === 'float64';
-}
 
 /** Zero times infinity is NaN, so the fast paths, which skip the zeros of a one-hot, take only finite constants. */
 export function finiteFloatsIn(value: Value | undefined): Matrix | undefined {

@@ -1,5 +1,5 @@
 import { InputError } from '../../../errors.ts';
-import { allocate } from '../../../tensor.ts';
+import { allocate, isFloat } from '../../../tensor.ts';
 import type { Kernel } from '../ops/op.ts';
 import {
   type Computed,
@@ -13,7 +13,7 @@ import {
 } from '../trace/value.ts';
 import { codesOf } from './blocks.ts';
 import { type InputLayer, inputLayerOf } from './input-layer.ts';
-import { finiteFloatsIn, isFloat, type Matrix, pickRows, transpose } from './matrix.ts';
+import { finiteFloatsIn, type Matrix, pickRows, transpose } from './matrix.ts';
 
 /** Its inputs are a matrix, constant weights, and perhaps a matrix to add. */
 export const PRODUCT = '_Product';

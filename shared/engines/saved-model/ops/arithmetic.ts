@@ -1,6 +1,6 @@
-import { allocate, reshape, type Tensor } from '../../../tensor.ts';
+import { allocate, type FloatTensor, isFloat, reshape, type Tensor } from '../../../tensor.ts';
 import type { Op, OpTable } from './op.ts';
-import { checkRank, commonType, type FloatTensor, floats, isFloat, refuse, sameShape } from './support/arguments.ts';
+import { checkRank, commonType, floats, refuse, sameShape } from './support/arguments.ts';
 import { asInteger, mapFloats, zipElements } from './support/elementwise.ts';
 import { joinTexts } from './support/joining.ts';
 import { broadcastShape, cyclic } from './support/moving.ts';

@@ -1,17 +1,7 @@
-import { allocate, type Tensor } from '../../../tensor.ts';
+import { allocate, type Elements, type FloatTensor, isFloat, type Tensor } from '../../../tensor.ts';
 import type { Op, OpTable } from './op.ts';
 import { readSparse } from './sparse.ts';
-import {
-  checkIndex,
-  checkRank,
-  checkShape,
-  commonType,
-  type Elements,
-  type FloatTensor,
-  floats,
-  isFloat,
-  refuse,
-} from './support/arguments.ts';
+import { checkIndex, checkRank, checkShape, commonType, floats, refuse } from './support/arguments.ts';
 import { asInteger } from './support/elementwise.ts';
 import { broadcastShape, broadcastStrides, positionsOf, transpose } from './support/moving.ts';
 

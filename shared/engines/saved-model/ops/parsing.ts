@@ -1,9 +1,9 @@
 import { decodeExample } from '../../../prediction-log/example.ts';
-import { allocate, reshape, type Scalar, sizeOf, type Tensor, tensorOf } from '../../../tensor.ts';
+import { allocate, type Elements, reshape, type Scalar, sizeOf, type Tensor, tensorOf } from '../../../tensor.ts';
 import { textToBytes } from '../../../text.ts';
 import { exampleLayout, type ParsedFeature, typesByKind } from './example-layout.ts';
 import type { NamedOutputsOp, OpTable } from './op.ts';
-import { type Elements, integerList, integers, refuse, texts } from './support/arguments.ts';
+import { integerList, integers, refuse, texts } from './support/arguments.ts';
 import { fillWith } from './support/moving.ts';
 import { sparseRows, splitsOf, valuesOf } from './support/rows.ts';
 

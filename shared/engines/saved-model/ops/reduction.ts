@@ -1,6 +1,6 @@
-import { allocate, type Scalar, sizeOf, type Tensor } from '../../../tensor.ts';
+import { allocate, type Elements, isFloat, type Scalar, sizeOf, type Tensor } from '../../../tensor.ts';
 import { type Op, type OpTable, withOutputs } from './op.ts';
-import { axisIn, type Elements, floats, integerTensor, isFloat, refuse, single } from './support/arguments.ts';
+import { axisIn, floats, integerTensor, refuse, single } from './support/arguments.ts';
 import { asInteger, mapFloats } from './support/elementwise.ts';
 import { around, broadcastStrides, positionsOf, take } from './support/moving.ts';
 import { planReduction, type Reducer, reduceRuns, reducers } from './support/reducing.ts';

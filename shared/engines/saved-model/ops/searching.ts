@@ -1,7 +1,7 @@
 import { ModelError } from '../../../errors.ts';
-import { allocate, type Scalar, type Tensor } from '../../../tensor.ts';
+import { allocate, isFloat, type Scalar, type Tensor } from '../../../tensor.ts';
 import { type Op, type OpTable, withOutputs } from './op.ts';
-import { checkRank, integerList, integers, integerTensor, isFloat, refuse } from './support/arguments.ts';
+import { checkRank, integerList, integers, integerTensor, refuse } from './support/arguments.ts';
 import { stridesOf, take } from './support/moving.ts';
 
 function where({ shape, data }: Tensor): Tensor {

@@ -1,7 +1,7 @@
-import { allocate, sizeOf, type Tensor } from '../../../tensor.ts';
+import { allocate, isFloat, sizeOf, type Tensor } from '../../../tensor.ts';
 import type { Op, OpTable } from './op.ts';
 import { MAX_FLOAT } from './reduction.ts';
-import { checkIndex, checkShape, integers, isFloat, refuse, single } from './support/arguments.ts';
+import { checkIndex, checkShape, integers, refuse, single } from './support/arguments.ts';
 import { take } from './support/moving.ts';
 import { type Reducer, reduceRuns, reducers } from './support/reducing.ts';
 

@@ -1,15 +1,15 @@
-import { allocate, type DType, reshape, type Scalar, type Shape, sizeOf, type Tensor } from '../../../tensor.ts';
-import type { Op, OpTable } from './op.ts';
 import {
-  axisIn,
-  commonType,
+  allocate,
+  type DType,
   type Elements,
-  integerList,
-  integers,
-  integerTensor,
-  refuse,
-  single,
-} from './support/arguments.ts';
+  reshape,
+  type Scalar,
+  type Shape,
+  sizeOf,
+  type Tensor,
+} from '../../../tensor.ts';
+import type { Op, OpTable } from './op.ts';
+import { axisIn, commonType, integerList, integers, integerTensor, refuse, single } from './support/arguments.ts';
 import { broadcastShape, fillWith } from './support/moving.ts';
 
 const shapes: Op = (attributes) => {

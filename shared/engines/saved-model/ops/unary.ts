@@ -1,6 +1,6 @@
-import { allocate, type DType, type Scalar, type Tensor } from '../../../tensor.ts';
+import { allocate, type DType, isFloat, type Scalar, type Tensor } from '../../../tensor.ts';
 import type { Op, OpTable } from './op.ts';
-import { floats, integers, integerTensor, isFloat, refuse } from './support/arguments.ts';
+import { floats, integers, integerTensor, refuse } from './support/arguments.ts';
 import { asInteger, mapElements, mapFloats } from './support/elementwise.ts';
 import { fillWith } from './support/moving.ts';
 

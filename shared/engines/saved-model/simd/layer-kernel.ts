@@ -1,5 +1,5 @@
 import { ACTIVATIONS, activationCode } from './activations.ts';
-import { assemble, type Code, doWhile, f32x4, get, I32, i32, set, V128, when } from './wasm.ts';
+import { advance, assemble, type Code, doWhile, f32x4, get, I32, i32, set, V128, when } from './wasm.ts';
 
 /** The kernel works on tiles of this many rows and units, whose sums stay in registers. */
 export const TILE_ROWS = 4;
@@ -34,7 +34,6 @@ const weights = (half: number) => 23 + half;
 const VALUE = 25;
 
 function body(): Code {
-  const advance = (local: number, by: Code) => set(local, i32.add(get(local), by));
   const times = (local: number, count: number) => i32.mul(get(local), i32.const(count));
   const outOf = (row: number) => i32.add(i32.add(get(OUT), times(OUT_STRIDE, row)), get(UNIT));
   const eachSum = (code: (row: number, half: number) => Code) =>

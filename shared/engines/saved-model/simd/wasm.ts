@@ -42,6 +42,8 @@ export const i32 = {
   lessThan: (a: Code, b: Code): Code => [a, b, 0x49],
 };
 
+export const advance = (local: number, by: Code): Code => set(local, i32.add(get(local), by));
+
 export const i32x4 = {
   truncate: (floats: Code): Code => [floats, simd(0xf8)],
   shiftLeft: (a: Code, bits: number): Code => [a, i32.const(bits), simd(0xab)],

@@ -1,6 +1,6 @@
 import { InputError, ModelError } from '../../../errors.ts';
 import { preview } from '../../../json.ts';
-import { allocate, type DType, type Scalar, type Tensor, tensorOf } from '../../../tensor.ts';
+import { allocate, type DType, type Elements, type Scalar, type Tensor, tensorOf } from '../../../tensor.ts';
 import { bytesToText } from '../../../text.ts';
 import { UnsupportedUse } from '../format/attributes.ts';
 import type { Attributes } from '../ops/op.ts';
@@ -72,7 +72,7 @@ export class LookupTable {
     }
     if (fallback.data.length !== 1) throw new UnsupportedUse('a default for each key');
     const found = allocate(this.valueType, keys.shape);
-    const data: { [index: number]: Scalar } = found.data;
+    const data: Elements = found.data;
     for (let at = 0; at < keys.data.length; at++) data[at] = this.entries?.get(keys.data[at]) ?? fallback.data[0];
     return found;
   }

@@ -2,8 +2,8 @@ import { InputError } from '../../../errors.ts';
 import {
   allocate,
   type DType,
+  type Elements,
   reshape,
-  type Scalar,
   sizeOf,
   sliceRows,
   type Tensor,
@@ -109,7 +109,7 @@ function stack(list: List, dtype: DType, itemShape: Tensor): Tensor {
   const [first] = written.values();
   const shape = first?.shape ?? list.source?.shape.slice(1) ?? shapeIn(itemShape);
   const stacked = allocate(dtype, [list.length, ...shape]);
-  const data: { [index: number]: Scalar } = stacked.data;
+  const data: Elements = stacked.data;
   const size = sizeOf(shape);
   for (const index of list.source ? Array(list.length).keys() : written.keys()) {
     const item = written.get(index) ?? sourceItem(list, index);

@@ -1,7 +1,7 @@
 import { InputError, ModelError } from '../../../../errors.ts';
 import { preview } from '../../../../json.ts';
 import { rememberLast } from '../../../../remember-last.ts';
-import { allocate, type DType, type Scalar, scalarAt, type Tensor } from '../../../../tensor.ts';
+import { allocate, type DType, type Elements, type Scalar, scalarAt, type Tensor } from '../../../../tensor.ts';
 import type { Op } from '../op.ts';
 
 /** One argument of a SQL function, and how an element of its tensor becomes a value. */
@@ -49,7 +49,7 @@ export function define<Values extends unknown[], T>(
     return (inputs) => {
       checkInputs(name, parameters, inputs, firstColumn);
       const output = allocate(result.dtype, inputs[firstColumn].shape);
-      const { data }: { data: { length: number; [index: number]: Scalar } } = output;
+      const data: Elements = output.data;
       let row = 0;
       try {
         for (; row < data.length; row++) data[row] = computeRow(inputs, row);

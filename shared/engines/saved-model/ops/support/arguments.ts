@@ -1,20 +1,17 @@
 import { InputError } from '../../../../errors.ts';
-import { allocate, type DType, type Scalar, type Shape, type Tensor, tensorOf } from '../../../../tensor.ts';
-
-export type FloatTensor = Tensor<'float32' | 'float64'>;
-
-/** Any tensor's data, for code that only moves elements. */
-export interface Elements {
-  readonly length: number;
-  [index: number]: Scalar;
-}
+import {
+  allocate,
+  type DType,
+  type FloatTensor,
+  isFloat,
+  type Scalar,
+  type Shape,
+  type Tensor,
+  tensorOf,
+} from '../../../../tensor.ts';
 
 export function refuse(why: string): never {
   throw new InputError(why);
-}
-
-export function isFloat(tensor: Tensor): tensor is FloatTensor {
-  return tensor.dtype === 'float32' || tensor.dtype === 'float64';
 }
 
 export function floats(tensor: Tensor): FloatTensor {
@@ -26,10 +23,10 @@ export function texts(tensor: Tensor): string[] {
 }
 
 /** Below this length, a second view of an array's memory costs more than it saves. */
-export const WORTH_A_VIEW = 16;
+const WORTH_A_VIEW = 16;
 
 /** Each int64 as its low and its high half, which spares making a BigInt of it. */
-export function halvesOf(data: BigInt64Array): Int32Array {
+function halvesOf(data: BigInt64Array): Int32Array {
   return new Int32Array(data.buffer, data.byteOffset, 2 * data.length);
 }
 

@@ -1,5 +1,5 @@
-import { allocate, type DType, type Scalar, type Tensor } from '../../../../tensor.ts';
-import { commonType, type Elements, floats } from './arguments.ts';
+import { allocate, type DType, type Elements, type Scalar, type Tensor } from '../../../../tensor.ts';
+import { commonType, floats } from './arguments.ts';
 import { broadcastShape, cyclic } from './moving.ts';
 
 export function mapElements(source: Tensor, dtype: DType, compute: (value: Scalar) => Scalar): Tensor {

@@ -1,5 +1,14 @@
-import { allocate, reshape, type Scalar, type Shape, sizeOf, type Tensor } from '../../../../tensor.ts';
-import { type Elements, isFloat, refuse, sameShape } from './arguments.ts';
+import {
+  allocate,
+  type Elements,
+  isFloat,
+  reshape,
+  type Scalar,
+  type Shape,
+  sizeOf,
+  type Tensor,
+} from '../../../../tensor.ts';
+import { refuse, sameShape } from './arguments.ts';
 
 // The engine optimises an access for the few kinds of array that it has met, and gives up on one that meets all nine.
 // So a loop that runs for each element is written once for each family of types.

@@ -1,5 +1,14 @@
-import { allocate, type DType, type Shape, sizeOf, type Tensor } from '../../../../tensor.ts';
-import { distinctAxes, type Elements, type FloatTensor, isFloat, refuse } from './arguments.ts';
+import {
+  allocate,
+  type DType,
+  type Elements,
+  type FloatTensor,
+  isFloat,
+  type Shape,
+  sizeOf,
+  type Tensor,
+} from '../../../../tensor.ts';
+import { distinctAxes, refuse } from './arguments.ts';
 import { asInteger } from './elementwise.ts';
 
 /** How values are combined. Floats are accumulated as doubles, and integers exactly. */

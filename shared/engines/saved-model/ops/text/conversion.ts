@@ -1,7 +1,8 @@
+import { isFloat } from '../../../../tensor.ts';
 import { textToBytes } from '../../../../text.ts';
 import { UnsupportedUse } from '../../format/attributes.ts';
 import type { Op, OpTable } from '../op.ts';
-import { isFloat, refuse } from '../support/arguments.ts';
+import { refuse } from '../support/arguments.ts';
 import { mapElements } from '../support/elementwise.ts';
 import { parseNumber } from './numerals.ts';
 import { mapTexts } from './strings.ts';

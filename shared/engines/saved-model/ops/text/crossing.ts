@@ -1,8 +1,8 @@
-import { allocate, type DType, type Scalar, type Tensor } from '../../../../tensor.ts';
+import { allocate, type DType, type Elements, type Scalar, type Tensor } from '../../../../tensor.ts';
 import { textToBytes } from '../../../../text.ts';
 import { type Op, type OpTable, withOutputs } from '../op.ts';
 import { readSparse, SPARSE_OUTPUTS } from '../sparse.ts';
-import { checkIndex, checkRank, type Elements, refuse, single } from '../support/arguments.ts';
+import { checkIndex, checkRank, refuse, single } from '../support/arguments.ts';
 import { joinTexts } from '../support/joining.ts';
 import { remembering } from '../support/remembering.ts';
 import { sparseRows } from '../support/rows.ts';

@@ -1,6 +1,7 @@
 import { RE2JS } from 're2js';
 import { messageOf } from '../../../../errors.ts';
 import { preview } from '../../../../json.ts';
+import { rememberLast } from '../../../../remember-last.ts';
 import type { Tensor } from '../../../../tensor.ts';
 import type { OpTable } from '../op.ts';
 import { refuse, single } from '../support/arguments.ts';
@@ -53,24 +54,14 @@ function replaceAll(x: Tensor, pattern: RE2JS, rewrite: string, isGlobal: boolea
   return [mapTexts(x, (text) => replace(text, pattern, parts, isGlobal))];
 }
 
-/** A pattern that is an input is nearly always the same one. */
-function rememberingCompiler(): (pattern: Tensor) => RE2JS {
-  let last: RE2JS | undefined;
-  return (pattern) => {
-    const text = String(single(pattern));
-    if (last?.pattern() !== text) last = compile(text);
-    return last;
-  };
-}
-
 export const regexOps: OpTable = {
   StaticRegexFullMatch(attributes) {
     const pattern = compile(attributes.string('pattern'));
     return ([x]) => matchAll(x, pattern);
   },
   RegexFullMatch() {
-    const patternOf = rememberingCompiler();
-    return ([x, pattern]) => matchAll(x, patternOf(pattern));
+    const patternOf = rememberLast(compile);
+    return ([x, pattern]) => matchAll(x, patternOf(String(single(pattern))));
   },
   StaticRegexReplace(attributes) {
     const [pattern, rewrite] = [compile(attributes.string('pattern')), attributes.string('rewrite')];
@@ -78,7 +69,8 @@ export const regexOps: OpTable = {
     return ([x]) => replaceAll(x, pattern, rewrite, isGlobal);
   },
   RegexReplace(attributes) {
-    const [patternOf, isGlobal] = [rememberingCompiler(), attributes.bool('replace_global', true)];
-    return ([x, pattern, rewrite]) => replaceAll(x, patternOf(pattern), String(single(rewrite)), isGlobal);
+    const [patternOf, isGlobal] = [rememberLast(compile), attributes.bool('replace_global', true)];
+    return ([x, pattern, rewrite]) =>
+      replaceAll(x, patternOf(String(single(pattern))), String(single(rewrite)), isGlobal);
   },
 };
