@@ -1,3 +1,4 @@
+import { general } from '../../../shared/printf.ts';
 import { fail } from './errors.ts';
 
 // A NUMERIC is held as a bigint of billionths.
@@ -44,22 +45,10 @@ export function exactFraction(value: number): [bigint, bigint] {
   return [BigInt(numerator), denominator];
 }
 
-/** C's `%e`, for a finite number. */
-export function exponential(value: number, decimals: number): string {
-  return value.toExponential(decimals).replace(/e([+-])(\d)$/, 'e$10$2');
-}
-
-/** C's `%g`, for a finite number. */
-export function general(value: number, digits: number): string {
-  const scientific = exponential(value, digits - 1);
-  const exponent = Number(scientific.split('e')[1]);
-  const text = exponent < -4 || exponent >= digits ? scientific : value.toFixed(digits - 1 - exponent);
-  return text.includes('.') ? text.replace(/\.?0*(e.*)?$/, '$1') : text;
-}
-
 /** As CAST prints it: with 15 digits if they read back the same, and otherwise with 17. */
 export function printFloat(value: number): string {
   if (!Number.isFinite(value)) return Number.isNaN(value) ? 'nan' : value > 0 ? 'inf' : '-inf';
+  if (value < 0) return `-${printFloat(-value)}`;
   const short = general(value, 15);
   return Number(short) === value ? short : general(value, 17);
 }

@@ -1,14 +1,7 @@
+import { general, scientific } from '../../../../shared/printf.ts';
 import { fail, refuse } from '../errors.ts';
 import { callHost, type HostValue } from '../host.ts';
-import {
-  exactFraction,
-  exponential,
-  general,
-  magnitude,
-  NUMERIC_ONE,
-  printDecimal,
-  roundedQuotient,
-} from '../numbers.ts';
+import { exactFraction, magnitude, NUMERIC_ONE, printDecimal, roundedQuotient } from '../numbers.ts';
 import { plainText } from '../print.ts';
 import { describe, type SqlType } from '../types.ts';
 import { custom, type Functions } from './define.ts';
@@ -66,9 +59,7 @@ function unsigned(value: number | bigint, letter: string, precision: number | un
   if (typeof value === 'number' && !Number.isFinite(value)) return Number.isNaN(value) ? 'nan' : 'inf';
   if (letter === 'f') return fixed(value, precision ?? 6);
   if (typeof value === 'bigint') refuse(`%${letter} of a NUMERIC`);
-  return letter === 'e'
-    ? exponential(Math.abs(value), precision ?? 6)
-    : general(Math.abs(value), (precision ?? 6) || 1);
+  return letter === 'e' ? scientific(Math.abs(value), precision ?? 6) : general(Math.abs(value), (precision ?? 6) || 1);
 }
 
 /** A float's exact half rounds to even, as in C, and a NUMERIC's away from zero. */

@@ -1,3 +1,4 @@
+import { fixed, general, scientific } from '../../../../printf.ts';
 import { isFloat } from '../../../../tensor.ts';
 import { textToBytes } from '../../../../text.ts';
 import { UnsupportedUse } from '../../format/attributes.ts';
@@ -6,30 +7,6 @@ import { refuse } from '../support/arguments.ts';
 import { mapElements } from '../support/elementwise.ts';
 import { parseNumber } from './numerals.ts';
 import { mapTexts } from './strings.ts';
-
-// C's printf. JavaScript rounds an exact tie away from zero, and C to the even digit.
-
-function fixed(x: number, digits: number): string {
-  if (x >= 1e21) return `${BigInt(x)}${digits > 0 ? `.${'0'.repeat(digits)}` : ''}`;
-  // A tie ends in a 5 one place on, so it is a multiple of 2 ** -(digits + 1), as few numbers are.
-  if ((x * 2 ** (digits + 1)) % 2 !== 1) return x.toFixed(digits);
-  const truncated = x.toFixed(digits + 1).replace(/\.?5$/, '');
-  return Number(truncated.at(-1)) % 2 === 0 ? truncated : x.toFixed(digits);
-}
-
-function scientific(x: number, digits: number): string {
-  const [longer, exponent] = x.toExponential(digits + 1).split('e');
-  const isEvenTie = /[02468]\.?5$/.test(longer) && x.toExponential(100).startsWith(longer.padEnd(102, '0'));
-  const text = isEvenTie ? `${longer.replace(/\.?5$/, '')}e${exponent}` : x.toExponential(digits);
-  return text.replace(/e(.)(\d)$/, 'e$10$2');
-}
-
-function general(x: number, significant: number): string {
-  const exponent = Number(scientific(x, significant - 1).split('e')[1]);
-  const text =
-    exponent < -4 || exponent >= significant ? scientific(x, significant - 1) : fixed(x, significant - 1 - exponent);
-  return text.includes('.') ? text.replace(/\.?0*(e|$)/, '$1') : text;
-}
 
 const MAX_DIGITS = 90;
 const MAX_WIDTH = 1000;
