@@ -12,11 +12,12 @@ export function openRegistered(
   flags: FlagValues<typeof modelFlags>,
   means: Record<string, number> = {},
 ) {
-  return withBackend(flags, async ({ registry, accessToken }) => {
+  return withBackend(flags, async ({ registry, settings, accessToken }) => {
     const manifest = await selectedManifest(registry, name, selector);
     if (!manifest) throw new NotFoundError(`${name} is not a folder, and no model of that name is ${selector}`);
     const allMeans = [...manifest.means, ...Object.entries(means).map(([column, mean]) => ({ name: column, mean }))];
-    const model = await openVersion(registry, { ...manifest, means: allMeans }, { engine: flags.engine, accessToken });
+    const { engine = settings.engine } = flags;
+    const model = await openVersion(registry, { ...manifest, means: allMeans }, { engine, accessToken });
     return { model, spec: { name, version: BigInt(manifest.version) } };
   });
 }

@@ -5,6 +5,7 @@ import type { Model } from '../../shared/models/model.ts';
 import type { ModelSpec } from '../../shared/prediction-log/prediction-log.ts';
 import { backendFlags, DEFAULT_DATA_FOLDER } from '../backend/index.ts';
 import type { FlagValues } from '../command.ts';
+import { localSettings } from '../emulator/local-settings.ts';
 
 export const meansFlag = {
   means: { type: 'string', value: 'FILE', help: "Training means for nulls: ML.FEATURE_INFO's rows, as CSV or JSON" },
@@ -36,10 +37,11 @@ export async function openModel(argument: string, flags: Flags): Promise<Opened>
 }
 
 async function openWith(argument: string, flags: Flags, means?: Record<string, number>): Promise<Opened> {
-  const { engine, signature, data = DEFAULT_DATA_FOLDER, project } = flags;
+  const { signature, data = DEFAULT_DATA_FOLDER, project } = flags;
   const [, name, selector] = /^(\w[\w-]*)(?:@([\w-]+))?$/.exec(argument) ?? [];
   if (name !== undefined && (project !== undefined || (!existsSync(argument) && existsSync(data)))) {
     return (await import('./open-registered.ts')).openRegistered(name, selector, flags, means);
   }
+  const { engine = localSettings().engine } = flags;
   return { model: await loadModel(filesOnDisk(argument), { engine, signature, means }), spec: { name: '' } };
 }

@@ -129,3 +129,16 @@ test('inspect shows what a model takes, and a row that it scores', async () => {
     },
   ]);
 });
+
+test('BQSCORE_ENGINE chooses the engine for a folder and for a registered model, unless --engine does', async () => {
+  const data = ['--data', tempFolder()];
+  await runCli(['models', 'add', 'purchase', 'examples/purchase/model', ...data]);
+  const env = { BQSCORE_ENGINE: 'tensorflow' };
+  for (const model of ['examples/purchase/model', 'purchase']) {
+    // The package is optional, so asking for it shows either in the report or in the error.
+    const asked = await runCli(['inspect', model, ...data], { env });
+    expect(asked.stdout + asked.stderr).toMatch(/"engine":"tensorflow"|tfjs-node/);
+    const overruled = await runCli(['inspect', model, '--engine', 'builtin', ...data], { env });
+    expect(JSON.parse(overruled.stdout).engine).toBe('builtin');
+  }
+});
