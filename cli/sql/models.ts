@@ -24,7 +24,7 @@ export async function withModels<T>(
     const manifest = await selectedManifest(registry, name, selector);
     if (!manifest) throw new NotFoundError(`no model named ${name} is ${selector}; add one with "bqscore models add"`);
     if (!manifest.trialRow)
-      throw new InputError(`ML.PREDICT cannot tell the columns of ${name}, which has never scored a row here`);
+      throw new InputError(`ML.PREDICT cannot tell the columns of ${name}, which is an endpoint or has no trial row`);
     const model = await openVersion(registry, manifest, options);
     opened.push(model);
     return predictorOf(name, model.scorer(), manifest.trialRow);
