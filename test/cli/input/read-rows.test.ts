@@ -55,7 +55,9 @@ describe('plain text', () => {
   test('gives way to a header, to JSON and to the name of a table', async () => {
     expect(await valuesOf('id;Text\n1;Good\n', options)).toEqual([{ id: '1', Text: 'Good' }]);
     expect(await valuesOf('{"text":"Good"}', options)).toEqual([{ text: 'Good' }]);
-    for await (const { format } of readRows(fileOf('a,b\n1,2\n', 'x.CSV'), options)) expect(format).toBe('csv');
+    const formats = new Set();
+    for await (const { format } of readRows(fileOf('a,b\n1,2\n', 'x.CSV'), options)) formats.add(format);
+    expect([...formats]).toEqual(['csv']);
   });
 });
 
