@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
-import { Server, ServerCredentials } from '@grpc/grpc-js';
+import { Server } from '@grpc/grpc-js';
 import protobuf from 'protobufjs';
-import { onTestFinished } from 'vitest';
+import { grpcError, listenGrpc } from './grpc.ts';
 
 const require = createRequire(import.meta.url);
 const protosFile = require.resolve('@google-cloud/language').replace(/src[\\/]index\.js$/, 'protos/protos.json');
@@ -55,8 +55,6 @@ export function reviewResponse(encoding = 'UTF16') {
   };
 }
 
-export const grpcError = (code, details) => Object.assign(new Error(details), { code, details });
-
 /** Follows the API's documented rules. Words are split at spaces, and each depends on the first. */
 export function answerLikeTheApi({ document, features, encodingType = 'NONE' }) {
   const { content = '', language = 'en' } = document;
@@ -105,11 +103,5 @@ export async function startLanguageServer(answer = answerLikeTheApi) {
       },
     },
   );
-  const port = await new Promise((resolve, reject) =>
-    server.bindAsync('127.0.0.1:0', ServerCredentials.createInsecure(), (error, at) =>
-      error ? reject(error) : resolve(at),
-    ),
-  );
-  onTestFinished(() => server.forceShutdown());
-  return { calls, env: { LANGUAGE_EMULATOR_HOST: `127.0.0.1:${port}` }, stop: () => server.forceShutdown() };
+  return { calls, env: { LANGUAGE_EMULATOR_HOST: await listenGrpc(server) } };
 }

@@ -2,9 +2,9 @@ import { expect, onTestFinished, test } from 'vitest';
 import { createLanguageService } from '../../../infra/google/language.ts';
 import { InputError, TransientError, UsageError } from '../../../shared/errors.ts';
 import { extractAnnotation } from '../../../shared/language/extract.ts';
+import { grpcError } from '../../support/grpc.ts';
 import {
   answerLikeTheApi,
-  grpcError,
   REVIEW,
   reviewResponse,
   startLanguageServer,

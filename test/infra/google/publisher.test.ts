@@ -3,7 +3,8 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { createPublisher } from '../../../infra/google/publisher.ts';
 import { TransientError } from '../../../shared/errors.ts';
 import { readFields } from '../../../shared/protobuf.ts';
-import { grpcError, inTurn, quickRetries, SILENCE, shortTimeout, startGrpcServer } from './servers.ts';
+import { grpcError } from '../../support/grpc.ts';
+import { inTurn, quickRetries, SILENCE, shortTimeout, startGrpcServer } from './servers.ts';
 
 vi.mock('google-auth-library', () => {
   throw new Error('with an emulator, nothing may look for credentials');

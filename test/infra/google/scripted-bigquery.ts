@@ -6,16 +6,8 @@ import protobuf from 'protobufjs';
 import 'protobufjs/ext/descriptor/index.js';
 import { onTestFinished } from 'vitest';
 import { createWarehouse } from '../../../infra/google/warehouse.ts';
-import {
-  apiError,
-  grpcError,
-  inTurn,
-  quickRetries,
-  RESET,
-  SILENCE,
-  startGrpcServer,
-  startHttpServer,
-} from './servers.ts';
+import { grpcError } from '../../support/grpc.ts';
+import { apiError, inTurn, quickRetries, RESET, SILENCE, startGrpcServer, startHttpServer } from './servers.ts';
 
 const protos = protobuf.Root.fromJSON(
   createRequire(import.meta.url)('@google-cloud/bigquery-storage/build/protos/protos.json'),

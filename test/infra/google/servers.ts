@@ -2,8 +2,9 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { buffer } from 'node:stream/consumers';
-import { Server, ServerCredentials } from '@grpc/grpc-js';
+import { Server } from '@grpc/grpc-js';
 import { onTestFinished } from 'vitest';
+import { listenGrpc } from '../../support/grpc.ts';
 
 /** Never out of time, so that a test's outcome depends on the number of attempts alone. */
 export const quickRetries = { timeoutMs: 60_000, retryForMs: 600_000, firstDelayMs: 1 };
@@ -17,8 +18,6 @@ export const apiError = (status, reason, message = reason) => ({
   status,
   body: { error: { code: status, message, errors: [{ reason, message }] } },
 });
-
-export const grpcError = (code, details) => Object.assign(new Error(details), { code, details });
 
 /** Answers with each of `replies` in turn, and after that with `otherwise`. */
 export function inTurn(replies, otherwise) {
@@ -70,15 +69,9 @@ export async function relay(origin, { method, url, body }) {
 }
 
 /** Serves one method, whose requests and replies are bytes. Returns the address. */
-export async function startGrpcServer(path, type, handler) {
+export function startGrpcServer(path, type, handler) {
   const server = new Server({ 'grpc.max_receive_message_length': 10_000_000 });
   const asIs = (bytes) => bytes;
   server.register(path, handler, asIs, asIs, type);
-  const port = await new Promise((resolve, reject) =>
-    server.bindAsync('127.0.0.1:0', ServerCredentials.createInsecure(), (error, at) =>
-      error ? reject(error) : resolve(at),
-    ),
-  );
-  onTestFinished(() => server.forceShutdown());
-  return `127.0.0.1:${port}`;
+  return listenGrpc(server);
 }

@@ -3,7 +3,8 @@ import { InputError, OverloadedError, TransientError } from '../../../shared/err
 import { Annotator } from '../../../shared/language/annotator.ts';
 import { readDocument } from '../../../shared/language/document.ts';
 import { fakeLanguage } from '../../support/fake-language.ts';
-import { answerLikeTheApi, grpcError, REVIEW } from '../../support/language.ts';
+import { grpcError } from '../../support/grpc.ts';
+import { answerLikeTheApi, REVIEW } from '../../support/language.ts';
 
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 vi.mock('node:timers/promises', () => ({ setTimeout: (ms) => sleep(ms) }));
