@@ -1,30 +1,26 @@
-import { once } from 'node:events';
-import { createServer } from 'node:http';
-import { text } from 'node:stream/consumers';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { createBigQueryRunner } from '../../../infra/google/sql-runner.ts';
 import { InputError } from '../../../shared/errors.ts';
 import { collect } from '../../support/sql.ts';
+import { startHttpServer } from './servers.ts';
 
 const jobReference = { projectId: 'p', jobId: 'j', location: 'EU' };
 
 /** A runner on a BigQuery that gives these replies in turn. `events` holds its requests and what it told the user. */
 async function runnerWith(...replies) {
   const events = [];
-  const server = createServer(async (request, response) => {
-    const { configuration } = JSON.parse((await text(request)) || '{}');
-    const path = request.url.replace('/bigquery/v2/projects/p/', '').replace(/\?.*/, '');
+  const { origin } = await startHttpServer((request) => {
+    const { configuration } = request.body.length > 0 ? request.json : {};
+    const path = request.path.replace('/bigquery/v2/projects/p/', '');
     events.push(
       configuration
         ? `${configuration.dryRun ? 'dry run' : 'job'} ${configuration.query.query}`
         : `${request.method} ${path}`,
     );
     const reply = replies.shift();
-    response.writeHead(reply.error?.code ?? 200, { 'content-type': 'application/json' }).end(JSON.stringify(reply));
-  }).listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  onTestFinished(() => void server.close().closeAllConnections());
-  const connection = { projectId: 'p', env: { BIGQUERY_EMULATOR_HOST: `127.0.0.1:${server.address().port}` } };
+    return { status: reply.error?.code, body: reply };
+  });
+  const connection = { projectId: 'p', env: { BIGQUERY_EMULATOR_HOST: origin } };
   const tell = (news) => events.push(news);
   return { runner: createBigQueryRunner(connection, 'd', { estimated: tell, started: tell }), events };
 }
