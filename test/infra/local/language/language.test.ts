@@ -96,11 +96,12 @@ describe('the local engine', () => {
     );
     const property = fc.asyncProperty(fc.array(piece, { maxLength: 12 }), async (pieces) => {
       const text = `${pieces.join('')}x`;
-      for (const sentence of (await annotate({ text })).sentences) {
+      const annotation = await annotate({ text });
+      for (const sentence of annotation.sentences) {
         expect(text.startsWith(sentence.text, sentence.begin_offset)).toBe(true);
       }
       expect(
-        tokensOf(await annotate({ text }))
+        tokensOf(annotation)
           .map((token) => token.text)
           .join(''),
       ).toBe(text.replace(/\s/g, ''));
