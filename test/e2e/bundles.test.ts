@@ -1,11 +1,11 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { bundleFunction } from '../../infra/build/bundle-function.ts';
 import { installBundle } from '../support/build.ts';
+import { freePort } from '../support/servers.ts';
 import { tempFolder } from '../support/temp.ts';
 
 const allowedClients = {
@@ -23,14 +23,6 @@ const probes = {
   annotate: ['/', 'x'.repeat(33 * 2 ** 20), 413],
   'write-back': ['/', 'x'.repeat(33 * 2 ** 20), 413],
 };
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await new Promise((resolve) => server.close(resolve));
-  return port;
-}
 
 async function start(name, folder, settings) {
   const [framework, port, unused] = [

@@ -1,6 +1,15 @@
 import { once } from 'node:events';
 import { request } from 'node:http';
+import { createServer } from 'node:net';
 import { spawnCli } from './cli.ts';
+
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
+}
 
 /** Starts `dev` or `serve` on a free port. `stop` resolves to its exit code. */
 export async function startServer(args, options) {

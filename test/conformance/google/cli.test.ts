@@ -1,15 +1,14 @@
-import { once } from 'node:events';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { readJsonLines } from '../../support/cases.ts';
-import { projectRoot, runCli, spawnCli } from '../../support/cli.ts';
+import { projectRoot, runCli } from '../../support/cli.ts';
 import { REVIEW, startLanguageServer } from '../../support/language.ts';
 import { jsonLines } from '../../support/requests.ts';
+import { startServer } from '../../support/servers.ts';
 import { saveFiles, stump } from '../../support/stump.ts';
 import { tempFolder } from '../../support/temp.ts';
 import { projectId } from './emulators.ts';
 import { forAllTests } from './for-all-tests.ts';
-import { freePort } from './processes.ts';
 import { MODEL_DATASET, projectForAllTests } from './project.ts';
 
 const project = projectForAllTests();
@@ -81,12 +80,10 @@ test('backfill scores a query, and running it again adds no duplicates', async (
 
 test("serve answers from the project's registry", async () => {
   await addStump('served', { low: 4 });
-  const port = await freePort();
-  const server = spawnCli(['serve', '--project', projectId, '--port', String(port)], project.connection);
-  onTestFinished(() => server.kill('SIGKILL'));
-  await once(server.stderr, 'data');
+  const server = await startServer(['serve', '--project', projectId], project.connection);
+  onTestFinished(() => server.stop('SIGKILL'));
   const body = `{"instances":[${young}]}`;
-  const response = await fetch(`http://127.0.0.1:${port}/v1/models/served:predict`, { method: 'POST', body });
+  const response = await fetch(`${server.url}/v1/models/served:predict`, { method: 'POST', body });
   expect(await response.json()).toEqual({ predictions: [4] });
 });
 

@@ -8,8 +8,9 @@ import { fileURLToPath } from 'node:url';
 import { v1 } from '@google-cloud/pubsub';
 import { credentials } from '@grpc/grpc-js';
 import { PassThroughClient } from 'google-auth-library';
+import { freePort } from '../../support/servers.ts';
 import { cached, python } from '../python.ts';
-import { freePort, startProcess } from './processes.ts';
+import { startProcess } from './processes.ts';
 
 export const projectId = 'test-project';
 

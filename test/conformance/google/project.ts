@@ -5,10 +5,11 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { topics } from '../../../shared/ports.ts';
 import { installBundle } from '../../support/build.ts';
+import { freePort } from '../../support/servers.ts';
 import { startBigQueryMl } from './bigquery-ml.ts';
 import { projectId, startBigQuery, startPubSub, startStorage } from './emulators.ts';
 import { forAllTests } from './for-all-tests.ts';
-import { freePort, startProcess } from './processes.ts';
+import { startProcess } from './processes.ts';
 
 export const MODEL_DATASET = 'ml';
 /** The one that the CLI takes by default. */
