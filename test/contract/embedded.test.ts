@@ -1,13 +1,13 @@
 // The same contracts are run against the Google adapters in test/conformance/google.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, onTestFinished } from 'vitest';
+import { describe } from 'vitest';
 import { createFolderPublisher, TopicFolder } from '../../infra/local/broker/topic-folder.ts';
 import { createFolderStore } from '../../infra/local/folder-store.ts';
 import { createMemoryStore } from '../../infra/local/memory-store.ts';
 import { createLocalModelSource } from '../../infra/local/model-source.ts';
-import { openWarehouse } from '../../infra/local/warehouse/index.ts';
 import { jsonLines } from '../support/requests.ts';
+import { testWarehouse } from '../support/sql.ts';
 import { saveFiles, stump } from '../support/stump.ts';
 import { tempFolder } from '../support/temp.ts';
 import { knownRows, modelSourceContract } from './model-source.ts';
@@ -29,12 +29,7 @@ describe("the broker's publisher", () =>
     return { publisher: createFolderPublisher(root), received };
   }));
 
-describe('the DuckDB warehouse', () =>
-  warehouseContract(async () => {
-    const warehouse = await openWarehouse(join(tempFolder(), 'warehouse.duckdb'));
-    onTestFinished(() => warehouse.close());
-    return warehouse;
-  }));
+describe('the DuckDB warehouse', () => warehouseContract(() => testWarehouse(join(tempFolder(), 'warehouse.duckdb'))));
 
 describe('the local model source', () =>
   modelSourceContract(() => {

@@ -4,6 +4,7 @@ import { deadLettersTable } from '../../shared/results/dead-letter.ts';
 import { TableWriter } from '../../shared/results/table-writer.ts';
 import { predictionsTable } from '../../shared/results/tables.ts';
 import { typeName } from '../../shared/schema.ts';
+import { collect } from '../support/sql.ts';
 
 const NOON = '2026-01-02T12:00:00Z';
 const score = { name: 'score', type: 'FLOAT64' };
@@ -11,11 +12,7 @@ const table = (...columns) => predictionsTable('m', columns);
 const row = (row_id, values, scored_at = NOON) => ({ row_id, scored_at, ...values });
 const signature = (columns) => columns.map((column) => `${column.name} ${typeName(column)}`);
 
-export async function rowsOf(warehouse, sql) {
-  const rows = [];
-  for await (const page of (await warehouse.query(sql)).pages) rows.push(...page);
-  return rows;
-}
+export const rowsOf = async (warehouse, sql) => collect(await warehouse.query(sql));
 
 const samples = {
   STRING: ['', 'größe 😀', '{{projectId}}', `"quoted" \\ 'line'\nbreak`],

@@ -4,7 +4,6 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { createAnnotateHandler } from '../../../functions/annotate/handler.ts';
 import { createWriteBackHandler } from '../../../functions/write-back/handler.ts';
 import { createMemoryStore } from '../../../infra/local/memory-store.ts';
-import { openWarehouse } from '../../../infra/local/warehouse/index.ts';
 import { readSettings } from '../../../shared/config.ts';
 import { TransientError } from '../../../shared/errors.ts';
 import { silentLog } from '../../../shared/log.ts';
@@ -12,6 +11,7 @@ import { MAX_MESSAGE_BYTES } from '../../../shared/messages/pack-rows.ts';
 import { fakeLanguage } from '../../support/fake-language.ts';
 import { answerLikeTheApi, REVIEW } from '../../support/language.ts';
 import { jsonLines, post, push, pushBody } from '../../support/requests.ts';
+import { collect, testWarehouse } from '../../support/sql.ts';
 import { tempFolder } from '../../support/temp.ts';
 
 function setUp(answer, overrides) {
@@ -201,16 +201,13 @@ describe('a direct request', () => {
 
 test('rows reach the view once, where their trees can be queried', async () => {
   const ports = setUp();
-  const warehouse = await openWarehouse(join(tempFolder(), 'warehouse.duckdb'));
-  onTestFinished(() => warehouse.close());
+  const warehouse = await testWarehouse(join(tempFolder(), 'warehouse.duckdb'));
   const message = push(`{"text": "${REVIEW}", "stars": NaN, "note": "\\\\ud83d \\ud83d"}`);
   for (const _ of [1, 2]) await ports.handler(message);
   const writeBack = createWriteBackHandler({ ...ports, warehouse });
   for (const { data, attributes } of ports.published) await writeBack(push(data, attributes));
 
-  const { pages } = await warehouse.query('SELECT * FROM annotations');
-  const stored = [];
-  for await (const page of pages) stored.push(...page);
+  const stored = await collect(await warehouse.query('SELECT * FROM annotations'));
   const { input, annotated_at, ...sent } = ports.rows()[0];
   expect(stored).toMatchObject([sent]);
   expect(JSON.parse(stored[0].input)).toEqual({ text: REVIEW, stars: 'NaN', note: '\\ud83d \ufffd' });

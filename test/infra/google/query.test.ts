@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { createBigQueryApi } from '../../../infra/google/bigquery/api.ts';
 import { runQuery } from '../../../infra/google/bigquery/query.ts';
 import { InputError, NotFoundError, TransientError } from '../../../shared/errors.ts';
+import { collect } from '../../support/sql.ts';
 import { apiError, inTurn, quickRetries, RESET, startHttpServer } from './servers.ts';
 
 const jobReference = { jobId: 'j', location: 'europe-west1' };
@@ -24,10 +25,8 @@ const failed = (reason, message = reason) => ({
 async function run(replies, maxWaitMs) {
   const { origin, requests } = await startHttpServer(inTurn(replies, running));
   const api = createBigQueryApi({ projectId: 'p', env: { BIGQUERY_EMULATOR_HOST: origin } }, quickRetries);
-  const values = [];
-  for await (const rows of (await runQuery(api, { query: 'SELECT n' }, maxWaitMs)).pages)
-    values.push(...rows.map(({ n }) => n));
-  return { values, requests };
+  const rows = await collect(await runQuery(api, { query: 'SELECT n' }, maxWaitMs));
+  return { values: rows.map(({ n }) => n), requests };
 }
 
 test("waits for a query, and reads its pages in the job's location through a failure", async () => {
