@@ -3,7 +3,7 @@ import { existsSync, readdirSync } from 'node:fs';
 import Module from 'node:module';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { filesInMemory, filesOnDisk, subfolder } from '../../../shared/engines/model-files.ts';
+import { filesOnDisk, subfolder } from '../../../shared/engines/model-files.ts';
 import * as builtin from '../../../shared/engines/saved-model/index.ts';
 import { loadWithTensorflow } from '../../../shared/engines/tensorflow/index.ts';
 import { ModelError, UnsupportedOpsError } from '../../../shared/errors.ts';
@@ -13,6 +13,7 @@ import { sliceRows, tensorOf } from '../../../shared/tensor.ts';
 import { bytesToText } from '../../../shared/text.ts';
 import { expectCaseToMatch } from '../../support/cases.ts';
 import { projectRoot } from '../../support/cli.ts';
+import { changed } from '../../support/model-files.ts';
 import { tempFolder } from '../../support/temp.ts';
 import { builtTfjsNode, nodeExecutable } from './install.ts';
 import { generatedModels } from './models.ts';
@@ -36,11 +37,6 @@ async function load(files, options = { engine }) {
 
 async function resultsOf(model, rows) {
   return (await model.scorer().score(rows)).map((outcome) => outcome.error ?? rawOutputs(outcome));
-}
-
-function inMemory(files, changes = {}) {
-  const contents = { ...Object.fromEntries(files.paths.map((path) => [path, files.read(path)])), ...changes };
-  return filesInMemory('m', new Map(Object.entries(contents).filter(([, bytes]) => bytes)));
 }
 
 test('the examples and generated model types score as in Python', async () => {
@@ -88,7 +84,7 @@ describe('a model with an op that the builtin engine lacks', () => {
   });
 
   test('still has its ops listed and its unseen categories reported', async () => {
-    const scorer = (await load(inMemory(filesOf('unusual')))).scorer();
+    const scorer = (await load(changed(filesOf('unusual'), {}))).scorer();
     expect(scorer.ops).toContain('MatrixDeterminant');
     const outcomes = await scorer.score(['Käse', 'Kase'].map((word) => ({ word, x: 1 })));
     expect(outcomes.map(({ warnings }) => warnings)).toEqual([[], ['word: unseen category "Kase"']]);
@@ -167,7 +163,7 @@ describe('at load', () => {
     ['variables/../../escaped', () => Buffer.of(1), /outside the model/],
   ])('a fault in %s is named, and no copy is left behind', async (path, damage, message) => {
     const files = filesOf('unusual');
-    const damaged = inMemory(files, { [path]: damage(files.paths.includes(path) && files.read(path)) });
+    const damaged = changed(files, { [path]: damage(files.paths.includes(path) && files.read(path)) });
     const temporary = tempFolder();
     vi.stubEnv('TMPDIR', temporary);
     const error = await loadWithTensorflow(damaged).catch((thrown) => thrown);

@@ -7,7 +7,8 @@ import { ModelError } from '../../../../shared/errors.ts';
 import { loadModel } from '../../../../shared/models/load-model.ts';
 import { readJsonLines } from '../../../support/cases.ts';
 import { projectRoot } from '../../../support/cli.ts';
-import { changed, exportOf, fixture, METADATA, withJson } from './support.ts';
+import { changed } from '../../../support/model-files.ts';
+import { exportOf, fixture, METADATA, withJson } from './support.ts';
 
 const FORMATS = [
   ['two-classes-early', 'model.bst'],

@@ -1,18 +1,12 @@
 import { join } from 'node:path';
-import { filesInMemory, filesOnDisk } from '../../../../shared/engines/model-files.ts';
+import { filesOnDisk } from '../../../../shared/engines/model-files.ts';
 import { rowOf, tensorOf } from '../../../../shared/tensor.ts';
 import { projectRoot } from '../../../support/cli.ts';
+import { changed } from '../../../support/model-files.ts';
 
 export const METADATA = 'assets/model_metadata.json';
 
 export const fixture = (name) => filesOnDisk(join(projectRoot, 'test/fixtures/models', `booster-${name}`, 'model'));
-
-/** A copy in memory, at the location `m`. A change to undefined removes the file. */
-export function changed(files, changes) {
-  const contents = { ...Object.fromEntries(files.paths.map((path) => [path, files.read(path)])), ...changes };
-  const kept = Object.entries(contents).filter(([, content]) => content !== undefined);
-  return filesInMemory('m', new Map(kept.map(([path, content]) => [path, Buffer.from(content)])));
-}
 
 export function withJson(files, path, edit) {
   const document = JSON.parse(Buffer.from(files.read(path)).toString());
