@@ -1,7 +1,13 @@
-import { readFileSync, writeFileSync } from 'node:fs';
-import { gunzipSync, gzipSync } from 'node:zlib';
+import { writeFileSync } from 'node:fs';
+import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { casesByOp, FIXTURE, mismatches, tensorFlowOps } from '../../shared/engines/saved-model/ops/recorded.ts';
+import {
+  casesByOp,
+  FIXTURE,
+  fixtureCases,
+  mismatches,
+  tensorFlowOps,
+} from '../../shared/engines/saved-model/ops/recorded.ts';
 import { runPython } from '../python.ts';
 
 const CASES_PER_OP = 60;
@@ -30,6 +36,5 @@ test('the fixture holds the cases that are drawn today', () => {
   }
   // Not the results, whose last digits depend on the processor.
   const questions = (cases) => cases.map(({ op, attributes, inputs }) => JSON.stringify([op, attributes, inputs]));
-  const committed = casesByOp(gunzipSync(readFileSync(FIXTURE)).toString());
-  expect(questions([...committed.values()].flat())).toEqual(questions(kept));
+  expect(questions([...fixtureCases().values()].flat())).toEqual(questions(kept));
 });

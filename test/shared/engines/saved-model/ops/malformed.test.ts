@@ -1,12 +1,10 @@
-import { readFileSync } from 'node:fs';
-import { gunzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { PermanentError } from '../../../../../shared/errors.ts';
 import { sizeOf, tensorOf } from '../../../../../shared/tensor.ts';
-import { casesByOp, FIXTURE, kernelOf } from './recorded.ts';
+import { fixtureCases, kernelOf } from './recorded.ts';
 
-const recorded = casesByOp(gunzipSync(readFileSync(FIXTURE)).toString());
+const recorded = fixtureCases();
 
 /** Each keeps a tensor's type, which a graph fixes, and spoils what a request can decide. */
 const spoilers = [

@@ -1,4 +1,6 @@
+import { readFileSync } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
+import { gunzipSync } from 'node:zlib';
 import { datetimeOps } from '../../../../../shared/engines/saved-model/ops/datetime/index.ts';
 import { loadOps } from '../../../../../shared/engines/saved-model/ops/index.ts';
 import { InputError, ModelError } from '../../../../../shared/errors.ts';
@@ -24,6 +26,8 @@ export function casesByOp(jsonLines) {
   }
   return byOp;
 }
+
+export const fixtureCases = () => casesByOp(gunzipSync(readFileSync(FIXTURE)).toString());
 
 function attributesOf(values) {
   const one = (convert) => (name, fallback) => {

@@ -1,9 +1,7 @@
-import { readFileSync } from 'node:fs';
-import { gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { casesByOp, FIXTURE, mismatches, tensorFlowOps } from './recorded.ts';
+import { fixtureCases, mismatches, tensorFlowOps } from './recorded.ts';
 
-const recorded = casesByOp(gunzipSync(readFileSync(FIXTURE)).toString());
+const recorded = fixtureCases();
 
 test('every op has recorded cases that give a result with elements', () => {
   const hasElements = ({ outputs }) => outputs?.some(([, , values]) => values.length > 0);
