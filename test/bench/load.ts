@@ -30,7 +30,6 @@ export async function applyLoad(port, path, bodies, { connections = 64, ms = 200
   latencies.sort((a, b) => a - b);
   return {
     rate,
-    count: latencies.length,
     p50: latencies[latencies.length >> 1],
     p99: latencies[Math.floor(latencies.length * 0.99)],
   };

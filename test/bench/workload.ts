@@ -7,7 +7,7 @@ import { projectRoot } from '../support/cli.ts';
 import { seededRandom } from '../support/random.ts';
 import { inBench } from './processes.ts';
 
-export const DISTINCT_ROWS = 10_000;
+const DISTINCT_ROWS = 10_000;
 
 /** The linear model has the shape of the tip model in Google's tutorials: 4 numbers, and 3 categories of 524 values. */
 export function generatedModels() {

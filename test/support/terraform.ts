@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parse } from '@cdktf/hcl2json';
 
-export const moduleFolder = fileURLToPath(new URL('../../infra/terraform', import.meta.url));
+const moduleFolder = fileURLToPath(new URL('../../infra/terraform', import.meta.url));
 
 /** All of the module's files as one text, which means the same to Terraform. */
 export const moduleText = readdirSync(moduleFolder)

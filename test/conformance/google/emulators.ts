@@ -108,7 +108,6 @@ export async function startBigQuery() {
     },
     post: call,
     createDataset: (datasetId) => call('datasets', { datasetReference: { projectId, datasetId } }),
-    output: server.output,
     async stop() {
       await server.stop();
       rmSync(home, { recursive: true, force: true });

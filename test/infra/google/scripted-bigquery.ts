@@ -138,5 +138,5 @@ export async function scriptedWarehouse(
   const env = { BIGQUERY_EMULATOR_HOST: origin, BIGQUERY_STORAGE_EMULATOR_HOST: address };
   const warehouse = createWarehouse({ projectId: 'p', env }, { dataset: 'd', writeMethod }, patience);
   onTestFinished(() => warehouse.close());
-  return { warehouse, writes, landed, tables, requests, env };
+  return { warehouse, writes, landed, tables, requests };
 }

@@ -34,9 +34,9 @@ function storedTree(root) {
 }
 
 /** An export with a base score of 0. With `classes`, the trees take turns among them. */
-export function exportOf({ trees, features = { x: {} }, featureCount = 16, assets = {}, classes }) {
+export function exportOf({ trees, features = { x: {} }, assets = {}, classes }) {
   const learner = {
-    learner_model_param: { num_feature: `${featureCount}`, num_class: `${classes?.length ?? 0}`, base_score: '0' },
+    learner_model_param: { num_feature: '16', num_class: `${classes?.length ?? 0}`, base_score: '0' },
     objective: { name: classes ? 'multi:softprob' : 'reg:squarederror' },
     gradient_booster: {
       name: 'gbtree',
