@@ -30,7 +30,9 @@ test.each([
 });
 
 test('the two readings of an unseen label give different results', async () => {
-  await expect(expectCaseToMatch(join(root, 'current/booster-unseen-zero-ubj'))).rejects.toThrow();
+  await expect(expectCaseToMatch(join(root, 'current/booster-unseen-zero-ubj'))).rejects.toMatchObject({
+    actual: expect.arrayContaining([expect.stringMatching(/^row \d+: predicted_label is /)]),
+  });
 });
 
 test("every feature encoding is that of Google's own predictor", async () => {
